@@ -1,0 +1,48 @@
+import type { Duplex } from "node:stream";
+
+/** Plain JSON that lets another process or thread join a run. */
+export type RunTicket = Readonly<Record<string, unknown>>;
+
+/** The end of a run that lives in the main process: it pulls and builds for all members, once. */
+export interface RunHost {
+  readonly ticket: RunTicket;
+  /** Removes what the run still has on the engine, and forgets its pulls and builds. It can go on afterwards. */
+  reset(): Promise<void>;
+  close(): Promise<void>;
+}
+
+export interface ContainerFacts {
+  readonly id: string;
+  /** The image as the user would name it. */
+  readonly image: string;
+  readonly digest: string;
+  /** The image that Node came from, if this one has none. */
+  readonly nodeBorrowedFrom?: string;
+  /** The container's own NODE_OPTIONS, which the launched process does not get but its children should. */
+  readonly nodeOptions?: string;
+  /** Milliseconds spent getting the image, and getting from there to a running process. */
+  readonly imageMs: number;
+  readonly startMs: number;
+}
+
+/** A Node process in a container. Disposing of it removes the container, unless that belongs to the user. */
+export interface LaunchedNode extends AsyncDisposable {
+  readonly facts: ContainerFacts;
+  /** Its stdin and stdout, with backpressure. Ends or fails when the process or the engine goes away. */
+  readonly stdio: Duplex;
+  /** Why `stdio` ended, as a phrase: killed, out of memory, engine gone, or exit code and last stderr. Prompt; never rejects. */
+  explainEnd(): Promise<string>;
+  /** Whether the kernel has killed any process of the container for lack of memory. */
+  ranOutOfMemory(): Promise<boolean>;
+  /** Joins a further network. Joining twice is harmless. */
+  connect(network: string, signal: AbortSignal): Promise<void>;
+  /** Exempts a container launched as `keepable` from all cleanup but `clean`. Returns how to enter it. */
+  keep(): Promise<string>;
+}
+
+export interface LaunchOptions {
+  /** Run as `node -e`. */
+  readonly script: string;
+  readonly keepable: boolean;
+  readonly signal: AbortSignal;
+}

@@ -1,0 +1,3 @@
+export function containers(): { name: string } {
+  return { name: "vitest-in-container" };
+}

@@ -1,0 +1,39 @@
+// Builds dist/. With --types, also the declarations.
+import { execFileSync } from "node:child_process";
+import { rmSync } from "node:fs";
+import { createRequire } from "node:module";
+import { fileURLToPath } from "node:url";
+import { build } from "esbuild";
+
+process.chdir(fileURLToPath(new URL("..", import.meta.url)));
+rmSync("dist", { recursive: true, force: true });
+
+const common = { bundle: true, platform: "node", logLevel: "warning" };
+await Promise.all([
+  build({
+    ...common,
+    entryPoints: ["packages/host/src/entries/*.ts"],
+    outdir: "dist",
+    format: "esm",
+    target: "node20",
+    packages: "external",
+    // Each dynamic import becomes a chunk, so a run loads only the stages that it uses.
+    splitting: true,
+  }),
+  build({
+    ...common,
+    entryPoints: ["packages/agent/src/entries/*.ts"],
+    outdir: "dist/agent",
+    outExtension: { ".js": ".cjs" },
+    format: "cjs",
+    target: "node18",
+    // The optional native helpers of ws must never be picked up from an image.
+    define: { "process.env.WS_NO_BUFFER_UTIL": "true", "process.env.WS_NO_UTF_8_VALIDATE": "true" },
+  }),
+]);
+
+if (process.argv.includes("--types")) {
+  const tsc = createRequire(import.meta.url).resolve("typescript/bin/tsc");
+  const options = ["--declaration", "--emitDeclarationOnly", "--noCheck", "--outDir", "dist/types"];
+  execFileSync(process.execPath, [tsc, ...options], { stdio: "inherit" });
+}
