@@ -6,4 +6,21 @@ export const images = {
   node20: name("node:20"),
   node22: name("node:22"),
   node24: name("node:24"),
+  /** Too old for the agent. */
+  node16: name("node:16"),
+  /** A shell, but no Node and no libc. */
+  busybox: name("busybox:test"),
+  /** Nothing but /etc/os-release. */
+  scratch: name("scratch:test"),
+  /** Node at /nodejs/bin/node, off the PATH and as the ENTRYPOINT; user 65532; no shell. */
+  distroless: name("distroless:test"),
+  /** A shell and musl, but no Node. */
+  musl: name("musl:test"),
+  nginx: name("nginx:test"),
+  redis: name("redis:test"),
+  postgres: name("postgres:test"),
+  mariadb: name("mariadb:test"),
+  rabbitmq: name("rabbitmq:test"),
 };
+
+export type ImageKey = keyof typeof images;

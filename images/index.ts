@@ -1,0 +1,63 @@
+import { createHash } from "node:crypto";
+import * as fs from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { output } from "../scripts/command.js";
+import { baseRecipes } from "./base-recipes.js";
+import { Downloads } from "./downloads.js";
+import { type ImageKey, images } from "./names.js";
+import type { Recipe } from "./recipe.js";
+import { osRelease, packRootFolder } from "./root-folder.js";
+import { serverRecipes } from "./server-recipes.js";
+
+const recipes: Record<ImageKey, Recipe> = { ...baseRecipes, ...serverRecipes };
+const recipeLabel = "vitest-in-container-test-image.recipe";
+
+/** Brings the images up to date on the engine that the `docker` command reaches. */
+export async function ensureImages(keys: readonly ImageKey[], signal?: AbortSignal): Promise<void> {
+  const unknown = keys.find((key) => !Object.hasOwn(recipes, key));
+  if (unknown) throw new Error(`There is no image "${unknown}". Use: ${Object.keys(recipes).join(", ")}.`);
+
+  const official = process.env.OFFICIAL_IMAGES === "1" || !fs.existsSync("/etc/debian_version");
+  const folder = fs.mkdtempSync(join(tmpdir(), "vic-images-"));
+  // apt downloads as a user of its own.
+  fs.chmodSync(folder, 0o755);
+  const downloads = new Downloads(folder, signal);
+  const docker = (...args: string[]): Promise<string> => output("docker", args, { signal });
+  try {
+    for (const key of keys) {
+      const [name, recipe, root] = [images[key], recipes[key], join(folder, `root-${key}`)];
+      const hash = hashOf(recipe, official);
+      const labels = await docker("image", "inspect", "--format={{json .Config.Labels}}", name).catch(
+        () => "",
+      );
+      if (labels.includes(hash)) continue;
+
+      signal?.throwIfAborted();
+      console.error(`${official ? "Building" : "Assembling"} ${name}`);
+      const label = `LABEL ${recipeLabel}=${hash}`;
+      fs.mkdirSync(root);
+      if (official) {
+        const dockerfile = [...recipe.official, "COPY os-release /etc/os-release", label];
+        fs.writeFileSync(join(root, "Dockerfile"), dockerfile.join("\n"));
+        fs.writeFileSync(join(root, "os-release"), osRelease(recipe));
+        await docker("build", "--tag", name, root);
+      } else {
+        const changes = [...recipe.config, label].map((change) => `--change=${change}`);
+        await docker("import", ...changes, await packRootFolder(recipe, root, downloads), name);
+      }
+    }
+  } finally {
+    fs.rmSync(folder, { recursive: true, force: true });
+  }
+}
+
+/** Covers the code that follows a recipe too. */
+function hashOf(recipe: Recipe, official: boolean): string {
+  const code = ["downloads.ts", "root-folder.ts"].map((file) =>
+    fs.readFileSync(new URL(file, import.meta.url), "utf8"),
+  );
+  return createHash("sha256")
+    .update(JSON.stringify([recipe, official, code]))
+    .digest("hex");
+}
