@@ -1,0 +1,72 @@
+import { createReadStream, type Stats } from "node:fs";
+import { lstat, readdir, readlink } from "node:fs/promises";
+import { join } from "node:path";
+import { Readable } from "node:stream";
+import { pipeline } from "node:stream/promises";
+
+/** A file, folder or link on its way to the engine, where root owns it. `name` is a relative POSIX path. */
+export type Entry = { readonly name: string; readonly mode: number; readonly mtimeMs?: number } & (
+  | { readonly type: "content"; readonly content: Buffer }
+  | { readonly type: "file"; readonly source: string; readonly size: number }
+  | { readonly type: "directory" }
+  | { readonly type: "symlink"; readonly target: string }
+);
+
+export interface Filter {
+  includes(name: string): boolean;
+  /** Whether anything in a folder that is not included itself may be. */
+  searches(name: string): boolean;
+}
+
+const everything: Filter = { includes: () => true, searches: () => true };
+
+/** `undefined` for sockets, pipes and devices, which cannot be copied. */
+export async function entryOf(source: string, name: string, stats: Stats): Promise<Entry | undefined> {
+  // Windows has no executable bit, so there the docker CLI sets it on everything.
+  const mode = process.platform === "win32" ? 0o755 : stats.mode & 0o7777;
+  const common = { name, mode, mtimeMs: stats.mtimeMs };
+  if (stats.isFile()) return { ...common, type: "file", source, size: stats.size };
+  if (stats.isDirectory()) return { ...common, type: "directory" };
+  if (stats.isSymbolicLink()) return { ...common, type: "symlink", target: await readlink(source) };
+  return undefined;
+}
+
+/** What a folder holds, depth first and in byte order, as BuildKit demands. Links are not followed. */
+export async function* walk(folder: string, filter = everything, prefix = ""): AsyncGenerator<Entry> {
+  const names = (await readdir(folder)).map((name) => Buffer.from(name)).sort(Buffer.compare);
+  for (const child of names.map(String)) {
+    const [source, name] = [join(folder, child), prefix + child];
+    const included = filter.includes(name);
+    if (!included && !filter.searches(name)) continue;
+    let entry = await entryOf(source, name, await lstat(source));
+    if (entry?.type !== "directory") {
+      if (entry && included) yield entry;
+      continue;
+    }
+    for await (const inner of walk(source, filter, `${name}/`)) {
+      if (entry) yield entry;
+      entry = undefined;
+      yield inner;
+    }
+    if (entry && included) yield entry;
+  }
+}
+
+/** Streams the entries as a tar archive, reading one file at a time. */
+export async function tarOf(entries: Iterable<Entry> | AsyncIterable<Entry>): Promise<Readable> {
+  const pack = (await import("tar-stream")).default.pack();
+  const fill = async (): Promise<void> => {
+    for await (const entry of entries) {
+      const { name, mode, mtimeMs } = entry;
+      const header = { name, mode, mtime: mtimeMs === undefined ? undefined : new Date(mtimeMs) };
+      if (entry.type === "content") pack.entry(header, entry.content);
+      else if (entry.type === "directory") pack.entry({ ...header, type: "directory" });
+      else if (entry.type === "symlink") pack.entry({ ...header, type: "symlink", linkname: entry.target });
+      else await pipeline(createReadStream(entry.source), pack.entry({ ...header, size: entry.size }));
+    }
+    pack.finalize();
+  };
+  const archive = Readable.from(pack, { objectMode: false });
+  fill().catch((error: Error) => archive.destroy(error));
+  return archive;
+}

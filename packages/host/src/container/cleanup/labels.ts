@@ -1,0 +1,21 @@
+/**
+ * How long something on the engine lasts at most: as long as the worker that made it, or the run,
+ * or until `clean`. A cache is an image or a volume that is made again when it is missing.
+ */
+export type Lifetime = "process" | "run" | "kept" | "cache";
+
+export const labels = {
+  lifetime: "vitest-in-container.lifetime",
+  run: "vitest-in-container.run",
+  /** The worker, within the run. */
+  member: "vitest-in-container.member",
+  owner: "vitest-in-container.owner",
+  /** The image as the spec names it. Containers are created from its id. */
+  image: "vitest-in-container.image",
+} as const;
+
+/** Labels cannot change, so a container is kept by giving it a name that starts like this. */
+export const keptPrefix = "vitest-in-container-kept-";
+
+/** Names the images of builds that have no `tag`. */
+export const buildRepository = "localhost/vitest-in-container-build";

@@ -1,0 +1,74 @@
+import { spawn } from "node:child_process";
+import { rmSync } from "node:fs";
+import type { Socket } from "node:net";
+import { parse } from "node:path";
+import { createInterface } from "node:readline";
+import type { Readable } from "node:stream";
+import { packageFile } from "../../package-file.js";
+import type { Endpoint } from "../engine/discover.js";
+import { connectTo } from "../engine/engine.js";
+import { ContainerError } from "../errors.js";
+import { attempt, delay } from "../waiting.js";
+import { removeBelongings, type Belongings } from "./sweep.js";
+
+/** What to remove when the run's process is gone. Each will replaces the one before. */
+export interface Will {
+  readonly engines: readonly (Belongings & { readonly endpoint: Endpoint })[];
+  readonly folder?: string;
+}
+
+export interface Reaper {
+  update(will: Will): void;
+  /** Makes it carry out the last will now. */
+  release(): void;
+}
+
+/** A create that was under way when its process died shows up late, so one look is not enough. */
+export const pausesBetweenLooksMs = [0, 1000, 2000, 3000];
+
+/** Starts a process that outlives this one, however that ends, and then cleans up after it. */
+export function startReaper(): Promise<Reaper> {
+  const { NODE_OPTIONS: _options, NODE_V8_COVERAGE: _coverage, ...env } = process.env;
+  const child = spawn(process.execPath, [packageFile("dist/reaper.js")], {
+    // In a session of its own, Ctrl-C and a kill of the process group miss it.
+    detached: true,
+    stdio: ["pipe", "ignore", "ignore"],
+    cwd: parse(process.execPath).root,
+    env,
+    windowsHide: true,
+  });
+  return new Promise((resolve, reject) => {
+    child.once("error", (error) =>
+      reject(new ContainerError(`Cannot start the cleanup process: ${error.message}`)),
+    );
+    child.once("spawn", () => {
+      child.unref();
+      const pipe = (child.stdin as Socket).unref().on("error", () => {});
+      resolve({
+        update: (will) => void pipe.write(`${JSON.stringify(will)}\n`),
+        release: () => void pipe.end(),
+      });
+    });
+  });
+}
+
+/** The reaper's own side. */
+export async function reap(input: Readable): Promise<void> {
+  let will: Will = { engines: [] };
+  for await (const line of createInterface({ input })) {
+    try {
+      will = JSON.parse(line) as Will;
+    } catch {
+      // The writer died in the middle of a line.
+    }
+  }
+  if (will.folder) rmSync(will.folder, { recursive: true, force: true });
+  await Promise.all(
+    will.engines.map(async (belongings) => {
+      for (const pause of pausesBetweenLooksMs) {
+        await delay(pause);
+        await attempt(60_000, async () => removeBelongings(await connectTo(belongings.endpoint), belongings));
+      }
+    }),
+  );
+}

@@ -1,0 +1,74 @@
+import { indent, printable } from "../errors.js";
+import { decode } from "./buildkit/messages.js";
+
+export interface BuildMessage {
+  readonly id?: string;
+  readonly stream?: string;
+  readonly aux?: string | { readonly ID?: string };
+  readonly error?: string;
+  readonly errorDetail?: { readonly message?: string };
+}
+
+interface Step {
+  name: string;
+  output: Buffer;
+}
+
+const keptBytes = 16 * 1024;
+const shownLines = 40;
+
+/** Follows the messages of BuildKit or of a classic builder, and keeps the end of each step's output. */
+export class BuildLog {
+  readonly #steps = new Map<string, Step>();
+  #current: Step | undefined;
+  #failed: Step | undefined;
+  imageId: string | undefined;
+  error: string | undefined;
+
+  get currentStep(): string {
+    return printable(this.#current?.name ?? "preparing").slice(0, 120);
+  }
+
+  add({ id, stream, aux, error, errorDetail }: BuildMessage): void {
+    this.error ??= errorDetail?.message ?? error;
+    if (typeof aux === "object") this.imageId = aux.ID ?? this.imageId;
+    if (typeof aux === "string" && id === "moby.buildkit.trace") this.#addTrace(aux);
+    if (stream === undefined) return;
+    if (/^(\[\d+\/\d+\] )?step \d+/i.test(stream))
+      this.#current = { name: stream.trim(), output: Buffer.alloc(0) };
+    else if (this.#current) append(this.#current, Buffer.from(stream));
+    this.#failed = this.#current;
+  }
+
+  /** The failing step, the end of its output, and the builder's own words. */
+  describeFailure(): string {
+    const output = printable(this.#failed?.output.toString() ?? "")
+      .trim()
+      .split("\n")
+      .slice(-shownLines)
+      .join("\n");
+    const step = this.#failed ? [printable(this.#failed.name), ...(output ? [indent(output)] : [])] : [];
+    return [...step, printable(this.error ?? "The builder ended without an image.")].join("\n");
+  }
+
+  #addTrace(base64: string): void {
+    const { vertexes, logs } = decode("Status", Buffer.from(base64, "base64"));
+    for (const { digest, name, started, error } of vertexes) {
+      const step = this.#step(digest);
+      step.name = name;
+      if (started.length > 0) this.#current = step;
+      // One failure cancels the steps that run beside it.
+      if (error && !/context canceled/.test(error)) this.#failed = step;
+    }
+    for (const { vertex, msg } of logs) append(this.#step(vertex), msg);
+  }
+
+  #step(digest: string): Step {
+    if (!this.#steps.has(digest)) this.#steps.set(digest, { name: "", output: Buffer.alloc(0) });
+    return this.#steps.get(digest)!;
+  }
+}
+
+function append(step: Step, data: Uint8Array): void {
+  step.output = Buffer.concat([step.output, Buffer.from(data)]).subarray(-keptBytes);
+}

@@ -1,0 +1,104 @@
+import type { ImageInspectInfo } from "dockerode";
+import { engineFailure, type Engine } from "../engine/engine.js";
+import { ContainerError, statusOf, unlessMissing } from "../errors.js";
+import type { BuildSource, ImageSource, PullPolicy } from "../spec/types.js";
+
+export interface ImageRequest {
+  readonly source: ImageSource;
+  readonly label: string;
+  readonly pull: PullPolicy;
+  readonly platform?: string;
+}
+
+/** An image that the engine has. */
+export interface Image {
+  readonly id: string;
+  /** The registry's digest, or the id of an image that no registry knows. */
+  readonly digest: string;
+  /** Such as "linux/amd64". */
+  readonly platform: string;
+  readonly env: Readonly<Record<string, string>>;
+  readonly entrypoint: readonly string[];
+  readonly command: readonly string[];
+  readonly volumes: readonly string[];
+}
+
+/** The slow ways to get an image, which happen once for a whole run. */
+export interface ImageSupply {
+  pull(image: string, platform: string | undefined): Promise<unknown>;
+  /** Resolves to the image's id. */
+  build(request: ImageRequest & { readonly source: BuildSource }): Promise<string>;
+}
+
+export async function obtainImage(
+  engine: Engine,
+  request: ImageRequest,
+  supply: ImageSupply,
+): Promise<Image> {
+  const { source, label, pull, platform } = request;
+  if (source.kind === "build") {
+    const built = await inspectImage(engine, await supply.build({ source, label, pull, platform }));
+    if (!built)
+      throw new ContainerError(`The image of ${label} was removed after its build. Run the tests again.`);
+    return built;
+  }
+
+  const fits = (image: Image): boolean =>
+    !platform || architectureOf(image.platform) === architectureOf(platform);
+  const mismatch = (image: Image): string =>
+    `The image ${label} has the wrong architecture: it is built for ${image.platform}, not ${platform}.`;
+
+  const present = pull === "always" ? undefined : await inspectImage(engine, source.image);
+  if (present && fits(present)) return present;
+  if (pull === "never") {
+    const problem = present ? mismatch(present) : `The engine has no image ${label}.`;
+    throw new ContainerError(`${problem}\nPull or build it first, or remove \`pull: "never"\`.`);
+  }
+  await supply.pull(source.image, platform).catch((error: Error) => {
+    throw present ? new ContainerError(`${mismatch(present)}\n${error.message}`) : error;
+  });
+  const pulled = await inspectImage(engine, source.image);
+  if (!pulled) throw new ContainerError(`The pull of ${label} ended without an image. Run the tests again.`);
+  if (!fits(pulled))
+    throw new ContainerError(`${mismatch(pulled)}\nChange \`platform\`, or use another image.`);
+  return pulled;
+}
+
+export async function inspectImage(engine: Engine, name: string): Promise<Image | undefined> {
+  try {
+    const info = await engine.docker.getImage(name).inspect().catch(unlessMissing);
+    return info && describeImage(info);
+  } catch (error) {
+    const failure = engineFailure(engine, `look up the image ${name}`, error);
+    throw statusOf(error) === 400
+      ? new ContainerError(`${failure.message}\nCheck the image's name.`)
+      : failure;
+  }
+}
+
+/** From API 1.50 on, the engine leaves out the empty fields of `Config`. */
+function describeImage({ Id, RepoDigests, Os, Architecture, Config }: ImageInspectInfo): Image {
+  return {
+    id: Id,
+    digest: RepoDigests?.[0]?.split("@")[1] ?? Id,
+    platform: `${Os}/${Architecture}`,
+    env: parseEnv(Config?.Env),
+    entrypoint: [Config?.Entrypoint ?? []].flat(),
+    command: Config?.Cmd ?? [],
+    volumes: Object.keys(Config?.Volumes ?? {}),
+  };
+}
+
+export function parseEnv(variables: readonly string[] | null | undefined): Record<string, string> {
+  const pairs = (variables ?? []).map((variable) => /^([^=]*)=(.*)$/s.exec(variable));
+  return Object.fromEntries(pairs.filter((pair) => pair !== null).map(([, name, value]) => [name, value]));
+}
+
+export function formatEnv(env: Readonly<Record<string, string>>): string[] {
+  return Object.entries(env).map(([name, value]) => `${name}=${value}`);
+}
+
+export function architectureOf(platform: string): string {
+  const name = platform.split("/")[1] ?? "";
+  return { x86_64: "amd64", aarch64: "arm64", i386: "386" }[name] ?? name;
+}

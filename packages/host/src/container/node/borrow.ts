@@ -1,0 +1,126 @@
+import { readFileSync } from "node:fs";
+import { finished } from "node:stream/promises";
+import type { MountSettings } from "dockerode";
+import { packageFile } from "../../package-file.js";
+import { digestOf } from "../digest.js";
+import { ContainerError, indent, printable, reasonOf } from "../errors.js";
+import type { Image } from "../images/image.js";
+import { getArchive, kindOfPath, putArchive, type Destination } from "../resources/files.js";
+import { createBareContainer, createVolume, discard, type OwnedContainer } from "../resources/owned.js";
+import type { Member } from "../run/member.js";
+import type { Spec } from "../spec/types.js";
+import { abortable, withLimit } from "../waiting.js";
+import { attach, processConfig } from "./attach.js";
+import { cannotExecute, explainArchitecture } from "./explain-end.js";
+import { findNode } from "./find.js";
+
+/** Short, because it has to fit twice where the executable names its loader. */
+const folder = "/.vic-node";
+export const borrowedNode = `${folder}/node`;
+
+/** A volume that holds a Node which runs in any image of its architecture. */
+export interface Loan {
+  readonly runtime: Image;
+  readonly mount: MountSettings;
+}
+
+/** Fills the volume unless an earlier run has. `platform` is that of the image that needs Node. */
+export async function borrowNode(
+  member: Member,
+  spec: Spec,
+  platform: string,
+  signal: AbortSignal,
+): Promise<Loan> {
+  try {
+    const source = { kind: "image", image: spec.runtime } as const;
+    const runtime = await member.image({ source, label: spec.runtime, pull: spec.pull, platform }, signal);
+    const key = `node of ${runtime.id}`;
+    // Other tests wait for the same copy, so it does not end with this test's signal.
+    const limit = { ms: spec.startTimeout, message: () => "Copying it took longer than `startTimeout`." };
+    const prepare = (): Promise<Loan> =>
+      withLimit(limit, (own) => prepareLoan(member, runtime, spec.runtime, own));
+    return await abortable(
+      member.memo(key, () => member.exclusive(key, prepare)),
+      signal,
+    );
+  } catch (error) {
+    signal.throwIfAborted();
+    throw new ContainerError(
+      `There is no Node in ${nameOf(spec)}, and none could be borrowed from ${spec.runtime}:\n${indent(reasonOf(error))}\n` +
+        "Use an image with Node 18 or later, or set `runtime` to one.",
+    );
+  }
+}
+
+/** A running container cannot mount the volume any more, so it gets a copy. */
+export async function copyLoan(member: Member, spec: Spec, loan: Loan, to: Destination): Promise<void> {
+  const { signal } = to;
+  const config = { ...processConfig(["none"]), Image: loan.runtime.id, HostConfig: { Mounts: [loan.mount] } };
+  const holder = await createBareContainer(member, config, { signal });
+  try {
+    await putArchive(to, await getArchive({ ...to, id: holder.id }, folder), "/");
+  } catch (error) {
+    signal.throwIfAborted();
+    throw new ContainerError(
+      `There is no Node in ${nameOf(spec)}, and the one of ${spec.runtime} could not be copied in: ${reasonOf(error)}\n` +
+        "Start it with a writable root, or from an image with Node 18 or later.",
+    );
+  } finally {
+    await discard(holder);
+  }
+}
+
+function nameOf(spec: Spec): string {
+  return spec.source.kind === "factory" ? "the running container" : spec.label;
+}
+
+async function prepareLoan(
+  member: Member,
+  runtime: Image,
+  label: string,
+  signal: AbortSignal,
+): Promise<Loan> {
+  const engine = await member.engine();
+  const script = readFileSync(packageFile("dist/agent/lend-node.cjs"), "utf8");
+  const name = `vitest-in-container-node-${digestOf(runtime.id + script)}`;
+  await createVolume(member, { name, lifetime: "cache", signal });
+  const mount: MountSettings = { Type: "volume", Source: name, Target: folder };
+  const loan = { runtime, mount: { ...mount, ReadOnly: true } };
+
+  const withLender = async <T>(
+    argv: string[],
+    work: (lender: OwnedContainer, at: Destination) => Promise<T>,
+  ): Promise<T> => {
+    const base = processConfig(argv);
+    const HostConfig = { ...base.HostConfig, Mounts: [mount], NetworkMode: "none" };
+    const config = { ...base, Image: runtime.id, User: "0", Env: ["NODE_OPTIONS="], HostConfig };
+    const lender = await createBareContainer(member, config, { signal });
+    try {
+      return await work(lender, { engine, id: lender.id, signal });
+    } finally {
+      await discard(lender);
+    }
+  };
+
+  const node = await withLender(["none"], async (_, at) =>
+    (await kindOfPath(at, borrowedNode)) ? borrowedNode : findNode(at, runtime),
+  );
+  if (node === borrowedNode) return loan;
+  if (!node) throw new ContainerError(`${label} has no Node either.`);
+
+  await withLender([node, "-e", script, folder], async ({ container }, at) => {
+    const output = await attach(at);
+    try {
+      await container.start({ abortSignal: signal });
+      await finished(output.resume(), { signal, writable: false });
+      const { StatusCode } = (await container.wait({ abortSignal: signal })) as { StatusCode: number };
+      if (StatusCode === 0) return;
+      if (cannotExecute(output.lastStderr))
+        throw new Error(await explainArchitecture(engine, label, runtime.platform));
+      throw new Error(printable(output.lastStderr).trim() || `Its Node ended with exit code ${StatusCode}.`);
+    } finally {
+      output.destroy();
+    }
+  });
+  return loan;
+}

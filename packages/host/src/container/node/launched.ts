@@ -1,0 +1,107 @@
+import { performance } from "node:perf_hooks";
+import { keptPrefix } from "../cleanup/labels.js";
+import { addressOf, engineFailure, type Engine } from "../engine/engine.js";
+import { ProcessStream } from "../engine/process-stream.js";
+import { startExec, type ExecOptions } from "../resources/exec.js";
+import { kindOfPath, type Destination } from "../resources/files.js";
+import { connectContainer, discard, type Owned } from "../resources/owned.js";
+import type { Member } from "../run/member.js";
+import type { Spec } from "../spec/types.js";
+import type { ContainerFacts, LaunchedNode, LaunchOptions } from "../types.js";
+import { attempt } from "../waiting.js";
+import { explainEnd, ranOutOfMemory, type NodeProcess } from "./explain-end.js";
+
+/** Times a launch, and knows what it is busy with in case that takes too long. */
+export class Stopwatch {
+  readonly #start = performance.now();
+  imageMs = 0;
+  activity = "reaching the engine";
+
+  async gettingImage<T>(activity: string, work: () => Promise<T>): Promise<T> {
+    const start = performance.now();
+    this.activity = activity;
+    const result = await work();
+    this.imageMs += performance.now() - start;
+    this.activity = "starting the container";
+    return result;
+  }
+
+  get startMs(): number {
+    return performance.now() - this.#start - this.imageMs;
+  }
+}
+
+/** What each way of launching starts from. */
+export interface Launching extends LaunchOptions {
+  readonly member: Member;
+  readonly engine: Engine;
+  readonly spec: Spec;
+  readonly stopwatch: Stopwatch;
+}
+
+/** What each way of launching ends with. */
+export interface Launch {
+  readonly process: NodeProcess;
+  readonly nodePath: string;
+  readonly facts: Omit<ContainerFacts, "id" | "imageMs" | "startMs">;
+  /** Absent if the container is only lent to us. */
+  readonly owned?: Pick<Owned, "remove" | "disown">;
+}
+
+/** The container's NODE_OPTIONS could preload code into the agent or open a debugger, so it gets none. */
+export function splitNodeOptions(
+  spec: Spec,
+  inherited: Readonly<Record<string, string>>,
+): { env: Record<string, string>; nodeOptions?: string } {
+  const nodeOptions = spec.env.NODE_OPTIONS ?? inherited.NODE_OPTIONS;
+  return { env: nodeOptions ? { ...spec.env, NODE_OPTIONS: "" } : spec.env, nodeOptions };
+}
+
+export async function execNode(
+  at: Destination,
+  options: ExecOptions,
+): Promise<Pick<NodeProcess, "exec" | "stdio">> {
+  const exec = await startExec(at, { ...options, stdin: true });
+  return { exec, stdio: new ProcessStream(exec.socket) };
+}
+
+export function handleOf(
+  { process: node, nodePath, facts, owned }: Launch,
+  { imageMs, startMs }: Stopwatch,
+): LaunchedNode {
+  const { engine, id, stdio } = node;
+  let explanation: Promise<string> | undefined;
+  let kept: Promise<string> | undefined;
+
+  const keep = async (): Promise<string> => {
+    const name = owned ? keptPrefix + id.slice(0, 12) : id.slice(0, 12);
+    if (owned) {
+      await engine.docker
+        .getContainer(id)
+        .rename({ name })
+        .catch((error: unknown) => {
+          kept = undefined;
+          throw engineFailure(engine, "keep the container", error);
+        });
+      await owned.disown();
+    }
+    const shell = await attempt(5000, (signal) => kindOfPath({ engine, id, signal }, "/bin/sh"));
+    const client = engine.isPodman ? "podman --url" : "docker --host";
+    return `${client} ${addressOf(engine.endpoint)} exec -it ${name} ${shell ? "/bin/sh" : nodePath}`;
+  };
+
+  return {
+    facts: { ...facts, id, imageMs, startMs },
+    stdio,
+    explainEnd: () => (explanation ??= explainEnd(node)),
+    ranOutOfMemory: () => ranOutOfMemory(node),
+    connect: (network, signal) => connectContainer(engine, id, network, signal),
+    keep: () => (kept ??= keep()),
+    async [Symbol.asyncDispose]() {
+      // The engine cannot finish a container whose output nobody reads.
+      stdio.destroy();
+      const isKept = await kept?.catch(() => undefined);
+      if (owned && !isKept) await discard(owned);
+    },
+  };
+}

@@ -1,0 +1,171 @@
+import { existsSync } from "node:fs";
+import type { ContainerCreateOptions, HostConfig, MountSettings } from "dockerode";
+import type { Entry } from "../archive.js";
+import { labels } from "../cleanup/labels.js";
+import { engineFailure, type Engine } from "../engine/engine.js";
+import { ContainerError } from "../errors.js";
+import { formatEnv, type Image } from "../images/image.js";
+import type { Member } from "../run/member.js";
+import { isWithin } from "../spec/parse.js";
+import type { MountSpec, Spec } from "../spec/types.js";
+import { listFiles, putEntries } from "./files.js";
+import { createBareContainer, createOwned, discard } from "./owned.js";
+import type { Creation, Owned, OwnedContainer } from "./owned.js";
+
+export interface ContainerCreation extends Creation {
+  /** Laid over what the spec gives. `HostConfig` is merged, and its `Mounts` are added. */
+  readonly config?: ContainerCreateOptions;
+  /** Its further names on the spec's network. */
+  readonly aliases?: readonly string[];
+}
+
+export interface CreatedContainer extends OwnedContainer {
+  readonly image: Image;
+  /** Does not remove the container if it fails. */
+  start(signal: AbortSignal): Promise<void>;
+}
+
+/** Pulls or builds the spec's image if need be. */
+export function imageOf(member: Member, spec: Spec, signal: AbortSignal): Promise<Image> {
+  const { source, label, pull, platform } = spec;
+  if (source.kind === "factory") throw new TypeError("A factory has no image.");
+  return member.image({ source, label, pull, platform }, signal);
+}
+
+/** Creates the container that a spec describes, with its files in place, and does not start it. */
+export async function createContainer(
+  member: Member,
+  spec: Spec,
+  creation: ContainerCreation,
+): Promise<CreatedContainer> {
+  const { signal } = creation;
+  const image = await imageOf(member, spec, signal);
+  const engine = await member.engine();
+  checkBinds(engine, spec);
+  const copies = groupByWritableBase(await listFiles(spec.files), spec, image);
+
+  const rootFiles = spec.readOnly ? copies.get("/") : undefined;
+  if (rootFiles) copies.delete("/");
+  const layer = rootFiles && (await commitFiles(member, image, rootFiles, creation));
+
+  let owned: OwnedContainer | undefined;
+  const remove = async (): Promise<void> => {
+    await owned?.remove();
+    await layer?.remove();
+  };
+  try {
+    const config = { ...configOf(spec, creation), Image: layer?.id ?? image.id };
+    const named = { ...creation, labels: { ...creation.labels, [labels.image]: spec.label } };
+    owned = await createBareContainer(member, config, named);
+    for (const [base, entries] of copies) await putEntries({ engine, id: owned.id, signal }, entries, base);
+  } catch (error) {
+    await discard({ remove });
+    throw error;
+  }
+
+  const { id, container, disown } = owned;
+  return {
+    id,
+    container,
+    image,
+    remove,
+    disown: async () => void (await Promise.all([disown(), layer?.disown()])),
+    async start(abortSignal) {
+      try {
+        await container.start({ abortSignal });
+      } catch (error) {
+        abortSignal.throwIfAborted();
+        throw startFailure(engine, spec, error);
+      }
+    },
+  };
+}
+
+function configOf(spec: Spec, { config = {}, aliases = [] }: ContainerCreation): ContainerCreateOptions {
+  const mounts = spec.mounts.flatMap((mount): MountSettings[] =>
+    mount.type === "tmpfs"
+      ? []
+      : [{ Type: mount.type, Source: mount.source, Target: mount.path, ReadOnly: mount.readOnly }],
+  );
+  const HostConfig: HostConfig = {
+    NetworkMode: spec.network,
+    ReadonlyRootfs: spec.readOnly,
+    Memory: spec.memory,
+    Tmpfs: Object.fromEntries(spec.mounts.flatMap(tmpfsOf)),
+    ...config.HostConfig,
+    Mounts: [...mounts, ...(config.HostConfig?.Mounts ?? [])],
+  };
+  const endpoints = spec.network && aliases.length > 0 && { [spec.network]: { Aliases: [...aliases] } };
+  return {
+    Env: formatEnv(spec.env),
+    User: spec.user,
+    WorkingDir: spec.workdir,
+    ...(endpoints && { NetworkingConfig: { EndpointsConfig: endpoints } }),
+    ...config,
+    HostConfig,
+  };
+}
+
+function tmpfsOf(mount: MountSpec): [string, string][] {
+  if (mount.type !== "tmpfs") return [];
+  const size = mount.size === undefined ? [] : [`size=${mount.size}`];
+  return [[mount.path, [...size, `mode=${(mount.mode ?? 0o1777).toString(8)}`].join(",")]];
+}
+
+/** Podman would create the missing folder. A remote engine checks its own disk. */
+function checkBinds(engine: Engine, spec: Spec): void {
+  for (const mount of spec.mounts) {
+    if (mount.type === "bind" && engine.isPodman && engine.local && !existsSync(mount.source)) {
+      throw new ContainerError(`Cannot create a container: bind source path does not exist: ${mount.source}`);
+    }
+  }
+}
+
+/** Under a read-only root the engine copies only into volumes, and only when told to start there. */
+function groupByWritableBase(entries: readonly Entry[], spec: Spec, image: Image): Map<string, Entry[]> {
+  const mounted = spec.mounts.filter(({ type }) => type === "volume").map(({ path }) => path);
+  const volumes = spec.readOnly
+    ? [...mounted, ...image.volumes.map((path) => path.replace(/\/+$/, ""))].sort()
+    : [];
+  const groups = new Map<string, Entry[]>();
+  for (const entry of entries) {
+    const base = volumes.findLast((volume) => isWithin(`/${entry.name}`, volume)) ?? "/";
+    if (!groups.has(base)) groups.set(base, []);
+    groups.get(base)!.push(entry);
+  }
+  return groups;
+}
+
+/** Makes an image with the files in it, for a root that cannot be written to. */
+async function commitFiles(
+  member: Member,
+  image: Image,
+  entries: Entry[],
+  { lifetime, signal }: Creation,
+): Promise<Owned> {
+  const engine = await member.engine();
+  // The engine wants a command even for a container that never starts.
+  const Cmd = image.entrypoint.length + image.command.length > 0 ? undefined : ["none"];
+  const stage = await createBareContainer(member, { Image: image.id, Cmd }, { signal });
+  try {
+    await putEntries({ engine, id: stage.id, signal }, entries);
+    return await createOwned(member, "image", { lifetime, signal }, async (_, own) => {
+      const changes = Object.entries(own).map(([name, value]) => `LABEL ${name}=${JSON.stringify(value)}`);
+      const call = { _query: { container: stage.id, changes }, _body: {} };
+      return ((await stage.container.commit(call)) as { Id: string }).Id;
+    });
+  } finally {
+    await discard(stage);
+  }
+}
+
+function startFailure(engine: Engine, spec: Spec, error: unknown): ContainerError {
+  const { message } = engineFailure(engine, `start a container from ${spec.label}`, error);
+  if (/unable to find (user|group)/.test(message)) {
+    return new ContainerError(`${message}\nSet \`user\` to a name that the image knows, or to a number.`);
+  }
+  if (/network .*not found/.test(message)) {
+    return new ContainerError(`${message}\nCheck the name in \`network\`, or make one with createNetwork().`);
+  }
+  return new ContainerError(message);
+}

@@ -1,0 +1,143 @@
+import { randomBytes } from "node:crypto";
+import { labels } from "../cleanup/labels.js";
+import { currentOwner } from "../cleanup/owner.js";
+import { pausesBetweenLooksMs, startReaper, type Reaper } from "../cleanup/reaper.js";
+import { removeBelongings, type Belongings } from "../cleanup/sweep.js";
+import type { Endpoint } from "../engine/discover.js";
+import { connectTo } from "../engine/engine.js";
+import type { Job } from "../images/job.js";
+import { attempt, delay, once } from "../waiting.js";
+import { Locks } from "./locks.js";
+import type { Coordination, Holdings, Identity } from "./protocol.js";
+
+interface Member {
+  id: string;
+  endpoint?: Endpoint;
+  holdings: Holdings;
+}
+
+export interface Membership extends Coordination {
+  /** The member's process or thread has ended. */
+  leave(): void;
+}
+
+/** The one place in a run that pulls, builds, and knows what must be removed if somebody dies. */
+export class Coordinator {
+  readonly identity: Identity = {
+    run: randomBytes(8).toString("hex"),
+    owner: JSON.stringify(currentOwner()),
+  };
+  readonly #onProgress: Job["onProgress"];
+  readonly #folder: string | undefined;
+  readonly #members = new Set<Member>();
+  readonly #endpoints = new Map<string, Endpoint>();
+  readonly #locks = new Locks<Member>();
+  readonly #jobs = new Map<string, Promise<unknown>>();
+  #cancelJobs = new AbortController();
+  #reaper: Promise<Reaper> | undefined;
+  #hasRunResources = false;
+  /** Whether something may be left that only a later look, by the reaper, can find. */
+  #inDoubt = false;
+
+  /** `folder` is removed if this process dies. */
+  constructor(onProgress: Job["onProgress"], folder?: string) {
+    this.#onProgress = onProgress;
+    this.#folder = folder;
+  }
+
+  admit(): Membership {
+    const member: Member = { id: "", holdings: { busy: false, adopted: [] } };
+    this.#members.add(member);
+    return {
+      enlist: async (id, endpoint) => {
+        Object.assign(member, { id, endpoint });
+        const sweep = !this.#endpoints.has(endpoint.host);
+        this.#endpoints.set(endpoint.host, endpoint);
+        this.#reaper ??= startReaper();
+        await this.#updateWill();
+        return { sweep };
+      },
+      report: async (holdings) => {
+        member.holdings = holdings;
+        this.#hasRunResources ||= holdings.forRun ?? false;
+        await this.#updateWill();
+      },
+      pull: (image, platform) =>
+        this.#once(member, [image, platform], async (job) =>
+          (await import("../images/pull.js")).pullImage(job, image, platform ?? undefined),
+        ),
+      build: (request) =>
+        this.#once(member, [request.source, request.platform, request.pull === "always"], async (job) =>
+          (await import("../images/build.js")).buildImage(job, request),
+        ),
+      lock: (key) => this.#locks.acquire(key, member),
+      unlock: async (key) => this.#locks.release(key),
+      leave: () => void this.#dismiss(member),
+    };
+  }
+
+  /** Whether nothing of the run is on any engine. */
+  get #isIdle(): boolean {
+    return (
+      !this.#inDoubt && !this.#hasRunResources && ![...this.#members].some(({ holdings }) => holdings.busy)
+    );
+  }
+
+  async reset(): Promise<void> {
+    this.#cancelJobs.abort(new Error("the run has ended"));
+    this.#cancelJobs = new AbortController();
+    this.#jobs.clear();
+    if (this.#isIdle) return;
+    this.#inDoubt ||= [...this.#members].some(({ holdings }) => holdings.busy);
+    this.#hasRunResources = false;
+    await Promise.all(this.#belongings().map(({ endpoint, ...all }) => this.#remove(endpoint, all)));
+  }
+
+  async close(): Promise<void> {
+    await this.reset();
+    await this.#updateWill().catch(() => {});
+    (await this.#reaper?.catch(() => undefined))?.release();
+  }
+
+  #once<T>({ endpoint }: Member, key: unknown[], work: (job: Job) => Promise<T>): Promise<T> {
+    const { signal } = this.#cancelJobs;
+    return once(this.#jobs, JSON.stringify([endpoint!.host, ...key]), async () =>
+      work({ engine: await connectTo(endpoint!), signal, onProgress: this.#onProgress }),
+    ) as Promise<T>;
+  }
+
+  async #dismiss(member: Member): Promise<void> {
+    const { id, endpoint, holdings } = member;
+    if (endpoint && holdings.busy) {
+      this.#inDoubt = true;
+      for (const pause of pausesBetweenLooksMs) {
+        await delay(pause, { keepAlive: false });
+        await this.#remove(endpoint, { label: `${labels.member}=${id}`, adopted: holdings.adopted });
+        this.#locks.forget(member);
+      }
+    }
+    this.#locks.forget(member);
+    this.#members.delete(member);
+  }
+
+  async #remove(endpoint: Endpoint, belongings: Belongings): Promise<void> {
+    const removals = await attempt(30_000, async () =>
+      removeBelongings(await connectTo(endpoint), belongings),
+    );
+    this.#inDoubt ||= removals?.some(({ failure }) => failure) ?? true;
+  }
+
+  #belongings(): (Belongings & { endpoint: Endpoint })[] {
+    return [...this.#endpoints.values()].map((endpoint) => ({
+      endpoint,
+      label: `${labels.run}=${this.identity.run}`,
+      adopted: [...this.#members]
+        .filter((member) => member.endpoint?.host === endpoint.host)
+        .flatMap(({ holdings }) => holdings.adopted),
+    }));
+  }
+
+  async #updateWill(): Promise<void> {
+    (await this.#reaper)?.update({ engines: this.#isIdle ? [] : this.#belongings(), folder: this.#folder });
+  }
+}

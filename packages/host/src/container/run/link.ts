@@ -1,0 +1,45 @@
+import { connect, type Socket } from "node:net";
+import { ContainerError } from "../errors.js";
+import { receive, send, type Answer, type Coordination } from "./protocol.js";
+
+/** Reaches the coordinator in another process or thread. It connects at the first call. */
+export function linkTo(address: string, onReset: () => void): Coordination {
+  const waiting = new Map<number, { resolve(value: never): void; reject(error: Error): void }>();
+  const ended = (): Error => new ContainerError("The Vitest run that this worker belongs to has ended.");
+  let socket: Socket | undefined;
+  let calls = 0;
+
+  const open = (): Socket => {
+    const opened = connect(address).once("close", () => {
+      for (const { reject } of waiting.values()) reject(ended());
+    });
+    receive<Answer>(opened, (answer) => {
+      if (answer.type === "reset") return onReset();
+      const call = waiting.get(answer.id);
+      waiting.delete(answer.id);
+      if (waiting.size === 0) opened.unref();
+      if (answer.type === "result") call?.resolve(answer.value as never);
+      else call?.reject(new ContainerError(answer.message));
+    });
+    return opened;
+  };
+
+  const remote =
+    (method: keyof Coordination) =>
+    (...args: unknown[]): Promise<never> =>
+      new Promise((resolve, reject) => {
+        socket ??= open();
+        if (socket.destroyed) return reject(ended());
+        waiting.set(++calls, { resolve, reject });
+        send(socket.ref(), { id: calls, method, args });
+      });
+
+  return {
+    enlist: remote("enlist"),
+    report: remote("report"),
+    pull: remote("pull"),
+    build: remote("build"),
+    lock: remote("lock"),
+    unlock: remote("unlock"),
+  };
+}

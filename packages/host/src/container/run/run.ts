@@ -1,0 +1,58 @@
+import type { ContainerDefaults } from "../options.js";
+import type { Spec } from "../spec/types.js";
+import type { LaunchedNode, LaunchOptions, RunTicket } from "../types.js";
+import { Coordinator } from "./coordinator.js";
+import { linkTo } from "./link.js";
+import { Member } from "./member.js";
+import type { Ticket } from "./protocol.js";
+
+export interface RunSettings {
+  readonly root: string;
+  readonly defaults: ContainerDefaults;
+  /** Does the work while the timer of the running test or hook stands still. */
+  offTheClock<T>(work: () => Promise<T>): Promise<T>;
+}
+
+/** A run, as a worker sees it. */
+export interface Run extends RunSettings {
+  readonly member: Member;
+  engineAnswers(): Promise<boolean>;
+  launchNode(spec: Spec, options: LaunchOptions): Promise<LaunchedNode>;
+}
+
+// On the global object, because Vitest may load this package more than once in a worker.
+const slot = Symbol.for("vitest-in-container.run");
+const globals = globalThis as { [slot]?: Run };
+
+export function joinRun(ticket: RunTicket, settings: RunSettings): Run {
+  const { address, ...identity } = ticket as unknown as Ticket;
+  const joined = globals[slot]?.member;
+  // A worker that runs several files joins for each, and stays the same member.
+  if (joined?.runId === identity.run) return enter(joined, settings);
+  const member: Member = new Member(
+    identity,
+    linkTo(address, () => member.forget()),
+  );
+  return enter(member, settings);
+}
+
+/** The run that this worker has joined. Outside Vitest, one that lasts as long as the process. */
+export function currentRun(): Run {
+  if (globals[slot]) return globals[slot];
+  const coordinator = new Coordinator((line) => void process.stderr.write(`${line}\n`));
+  // Nobody closes this run: when the process ends, the reaper removes what is left.
+  const member = new Member(coordinator.identity, coordinator.admit());
+  return enter(member, { root: process.cwd(), defaults: {}, offTheClock: (work) => work() });
+}
+
+function enter(member: Member, { root, defaults, offTheClock }: RunSettings): Run {
+  return (globals[slot] = {
+    root,
+    defaults,
+    offTheClock,
+    member,
+    engineAnswers: () => member.engineAnswers(),
+    launchNode: async (spec, options) =>
+      (await import("../node/launch.js")).launchNode(member, spec, options),
+  });
+}

@@ -1,0 +1,132 @@
+import { posix } from "node:path";
+import { isUint8Array } from "node:util/types";
+import type { InContainerOptions } from "../options.js";
+import type { Rule } from "./rules.js";
+import {
+  describeValue,
+  isPlainObject,
+  matching,
+  objectOf,
+  quoteAll,
+  recordOf,
+  refuse,
+  rule,
+} from "./rules.js";
+import { bytesOf } from "./size.js";
+
+const isText = (value: unknown): value is string => typeof value === "string" && !value.includes("\0");
+const text = rule("a string without NUL characters", isText);
+const name = rule("a non-empty string", (value) => isText(value) && value !== "");
+const flag = rule("true or false", (value) => typeof value === "boolean");
+const size = rule(`a number of bytes or a size such as "512m"`, (value) => bytesOf(value) !== undefined);
+const mode = rule(
+  "a number such as 0o755",
+  (value) => typeof value === "number" && Number.isInteger(value) && value >= 0 && value <= 0o7777,
+);
+// An image's name becomes part of a URL path, so it must hold nothing that has a meaning there.
+const imageName = matching(`an image name such as "node:22-slim"`, /^(?!.*\/[./])[a-z\d[][\w.\-/:@[\]]*$/i);
+
+const isResourceName = (value: unknown): boolean =>
+  typeof value === "string" && /^[a-z\d][^\0/?#%\\]*$/i.test(value);
+const resource = (creator: string): Rule =>
+  rule(`a name or the awaited result of ${creator}()`, (value) =>
+    isResourceName(typeof value === "object" ? (value as { name?: unknown } | null)?.name : value),
+  );
+
+const variables = recordOf((key, path) => {
+  if (!/^[^=\0]+$/.test(key as string))
+    refuse(`${describeValue(key)} in \`${path}\` is not a variable name.`);
+}, text);
+
+const containerPath: Rule = (key, path) => {
+  if (!isText(key) || !key.startsWith("/") || posix.resolve(key) === "/") {
+    refuse(`the keys of \`${path}\` are absolute paths below "/", but one is ${describeValue(key)}.`);
+  }
+};
+
+const content = rule("a string or a Uint8Array", (value) => typeof value === "string" || isUint8Array(value));
+const file = objectOf({ content, from: name, mode }, ["content", "from"]);
+
+const tmpfs: Rule = (value, path) => (value === true ? undefined : objectOf({ size, mode })(value, path));
+const mountRules = { bind: name, volume: resource("createVolume"), tmpfs, readOnly: flag };
+const mount: Rule = (value, path) => {
+  objectOf(mountRules, ["bind", "volume", "tmpfs"])(value, path);
+  const given = value as Record<string, unknown>;
+  if (given.tmpfs && given.readOnly) refuse(`\`${path}\` is a tmpfs, which cannot be \`readOnly\`.`);
+};
+
+const buildOptions = objectOf({ context: name, dockerfile: name, target: name, args: variables }, [
+  "context",
+]);
+
+const rules: Record<keyof InContainerOptions, Rule> = {
+  image: imageName,
+  build: (value, path) => (isPlainObject(value) ? buildOptions : name)(value, path),
+  factory: rule("a function that returns a started container", (value) => typeof value === "function"),
+  tag: imageName,
+  pull: matching(`"missing", "always" or "never"`, /^(missing|always|never)$/),
+  env: variables,
+  user: name,
+  workdir: matching("an absolute path in the container", /^\/[^\0]*$/),
+  platform: matching(`a platform such as "linux/arm64"`, /^linux\/\w+(\/[\w.]+)?$/),
+  readOnly: flag,
+  memory: rule(
+    `at least 6 MiB, as bytes or a size such as "512m"`,
+    (value) => (bytesOf(value) ?? 0) >= 6 << 20,
+  ),
+  files: recordOf(containerPath, file),
+  mounts: recordOf(containerPath, mount),
+  network: resource("createNetwork"),
+  runtime: imageName,
+  startTimeout: rule("a positive number of milliseconds", (value) => typeof value === "number" && value > 0),
+  external: rule(
+    "an array of package names",
+    (value) => Array.isArray(value) && Array.from(value).every((item) => isText(item) && item !== ""),
+  ),
+  shared: flag,
+};
+
+/** The options that are fixed when a container is created, which for a factory's is out of our hands. */
+export const creationOptions = ["platform", "readOnly", "memory", "mounts", "network"] as const;
+
+/** How a caller's specs differ from those of `inContainer`. */
+export interface Dialect {
+  /** Keys that the caller checks and reads itself. */
+  readonly extraKeys?: readonly string[];
+  /** Keys that are refused as unknown. */
+  readonly withoutKeys?: readonly (keyof InContainerOptions)[];
+}
+
+/** Checks the shape of a spec. It may lack a source: a matrix row can name the image later. */
+export function checkSpec(input: unknown, { extraKeys = [], withoutKeys = [] }: Dialect = {}): void {
+  if (typeof input === "string") return imageName(input, "image");
+  if (!isPlainObject(input)) refuse(`expected an image name or options, but got ${describeValue(input)}.`);
+
+  const known: Record<string, Rule> = { ...rules };
+  for (const key of withoutKeys) delete known[key];
+  for (const key of extraKeys) known[key] = () => {};
+  objectOf(known)(input, "");
+
+  const given = (keys: readonly string[]): string[] => keys.filter((key) => input[key] !== undefined);
+  const sources = given(["image", "build", "factory"]);
+  if (sources.length > 1) {
+    refuse(`${quoteAll(sources, " and ")} each say where the container comes from. Keep one of them.`);
+  }
+  if (input.tag !== undefined && input.build === undefined) {
+    refuse("`tag` names the result of `build`, which is not given. To run an existing image, use `image`.");
+  }
+  const fixed = input.factory ? given(creationOptions) : [];
+  if (fixed.length > 0) {
+    refuse(
+      `${quoteAll(fixed)} cannot apply to a container that \`factory\` has started. Set that in the factory.`,
+    );
+  }
+}
+
+export function checkDefaults(input: unknown): void {
+  if (!isPlainObject(input)) refuse(`containers() takes options, but got ${describeValue(input)}.`);
+  for (const key of ["image", "build", "tag", "factory"]) {
+    if (input[key] !== undefined) refuse(`\`${key}\` cannot be a default. Give it to inContainer() instead.`);
+  }
+  checkSpec(input);
+}

@@ -1,0 +1,148 @@
+import { posix, relative, resolve } from "node:path";
+import { digestOf } from "../digest.js";
+import type { BuildOptions, ContainerDefaults, FileSource, InContainerOptions, Mount } from "../options.js";
+import { checkSpec, creationOptions, type Dialect } from "./check.js";
+import { refuse } from "./rules.js";
+import { bytesOf } from "./size.js";
+import type { FileSpec, MountSpec, Spec } from "./types.js";
+
+export interface SpecContext extends Dialect {
+  readonly root: string;
+  readonly defaults: ContainerDefaults;
+}
+
+const builtInNetworks = [undefined, "none", "bridge", "host"];
+
+export function parseSpec(input: unknown, context: SpecContext): Spec {
+  checkSpec(input, context);
+  const { root } = context;
+  const own = (typeof input === "string" ? { image: input } : input) as InContainerOptions;
+  const defaults = { ...context.defaults };
+  for (const key of [...(own.factory ? creationOptions : []), ...(context.withoutKeys ?? [])]) {
+    delete (defaults as InContainerOptions)[key];
+  }
+  const option = <Key extends keyof ContainerDefaults>(key: Key): ContainerDefaults[Key] =>
+    own[key] ?? defaults[key];
+
+  const source = parseSource(own, root);
+  const files = byPath(defaults.files, own.files).map(([path, file]) => parseFile(path, file, root));
+  const mounts = byPath(defaults.mounts, own.mounts).map(([path, mount]) => parseMount(path, mount, root));
+  for (const file of files) checkDestination(file, mounts);
+  const network = option("network");
+
+  const settings = {
+    source,
+    pull: option("pull") ?? "missing",
+    env: sortKeys({ ...defaults.env, ...own.env }),
+    user: option("user"),
+    workdir: option("workdir"),
+    platform: option("platform"),
+    readOnly: option("readOnly") ?? false,
+    memory: bytesOf(option("memory")),
+    files,
+    mounts,
+    network: network === undefined ? undefined : nameOf(network),
+    runtime: option("runtime") ?? `node:${process.versions.node.split(".")[0]}-slim`,
+    startTimeout: option("startTimeout") ?? 300_000,
+    external: [...new Set(option("external"))].sort(),
+    shared: option("shared") ?? false,
+  };
+  const identity = {
+    ...settings,
+    source: source.kind === "factory" ? identityOf(source.factory) : source,
+    files: files.map((file) => ("content" in file ? { ...file, content: digestOf(file.content, 64) } : file)),
+  };
+  return {
+    ...settings,
+    label: labelOf(source, root),
+    key: digestOf(JSON.stringify(identity), 32),
+    canStartEarly:
+      source.kind !== "factory" &&
+      files.every((file) => "content" in file) &&
+      mounts.every((mount) => mount.type === "tmpfs") &&
+      builtInNetworks.includes(settings.network),
+  };
+}
+
+function parseSource({ image, build, tag, factory }: InContainerOptions, root: string): Spec["source"] {
+  if (factory) return { kind: "factory", factory };
+  if (image) return { kind: "image", image };
+  if (!build) refuse("nothing says where the container comes from. Give `image` or `build`.");
+  const options: BuildOptions = typeof build === "string" ? { context: build } : build;
+  const { context, dockerfile, target, args } = options;
+  return {
+    kind: "build",
+    context: resolve(root, context),
+    // As in Compose, the Dockerfile's path starts at the context.
+    dockerfile: resolve(root, context, dockerfile ?? "Dockerfile"),
+    target,
+    args: sortKeys(args ?? {}),
+    tag,
+  };
+}
+
+function labelOf(source: Spec["source"], root: string): string {
+  if (source.kind === "factory") return "factory";
+  if (source.kind === "image") return source.image;
+  if (source.tag) return source.tag;
+  const usual = source.dockerfile === resolve(source.context, "Dockerfile");
+  const path = relative(root, usual ? source.context : source.dockerfile).replaceAll("\\", "/") || ".";
+  return `build ${/^\.\.?(\/|$)/.test(path) ? path : `./${path}`}${source.target ? ` (${source.target})` : ""}`;
+}
+
+export function parseFile(path: string, file: FileSource, root: string): FileSpec {
+  const { content, from, mode } = file as { content?: string | Uint8Array; from?: string; mode?: number };
+  return content === undefined
+    ? { path, mode, from: resolve(root, from!) }
+    : { path, mode, content: Buffer.from(content) };
+}
+
+function parseMount(path: string, mount: Mount, root: string): MountSpec {
+  if ("tmpfs" in mount && mount.tmpfs) {
+    const { size, mode } = mount.tmpfs === true ? {} : mount.tmpfs;
+    return { path, type: "tmpfs", size: bytesOf(size), mode };
+  }
+  const { bind, volume, readOnly = false } = mount as { bind?: string; volume?: string; readOnly?: boolean };
+  return bind
+    ? { path, type: "bind", source: resolve(root, bind), readOnly }
+    : { path, type: "volume", source: nameOf(volume!), readOnly };
+}
+
+export function isWithin(path: string, folder: string): boolean {
+  return path === folder || path.startsWith(`${folder}/`);
+}
+
+/** A copy into a tmpfs would be hidden by it, and one into a bind mount would overwrite the user's files. */
+function checkDestination(file: FileSpec, mounts: readonly MountSpec[]): void {
+  const holder = mounts.findLast((mount) => isWithin(file.path, mount.path));
+  const covered = mounts.filter((mount) => mount.type === "bind" && isWithin(mount.path, file.path));
+  for (const mount of holder ? [holder, ...covered] : covered) {
+    if (mount.type === "volume" && !mount.readOnly) continue;
+    const kind = mount.type === "volume" ? "read-only volume" : `${mount.type} mount`;
+    refuse(
+      `\`files\` cannot copy to ${file.path}: it overlaps the ${kind} at ${mount.path}. Move one of them.`,
+    );
+  }
+}
+
+function nameOf(resource: string | { readonly name: string }): string {
+  return typeof resource === "string" ? resource : resource.name;
+}
+
+function sortKeys<T>(record: Record<string, T>): Record<string, T> {
+  return Object.fromEntries(Object.entries(record).sort(([a], [b]) => (a < b ? -1 : 1)));
+}
+
+function byPath<T>(defaults: Record<string, T> = {}, own: Record<string, T> = {}): [string, T][] {
+  const entries = [...Object.entries(defaults), ...Object.entries(own)];
+  const normalized = entries.map(([path, value]): [string, T] => [posix.resolve(path), value]);
+  return Object.entries(sortKeys(Object.fromEntries(normalized)));
+}
+
+const factoryIds = new WeakMap<object, number>();
+let factoriesSeen = 0;
+
+function identityOf(factory: object): number {
+  if (!factoryIds.has(factory)) factoryIds.set(factory, ++factoriesSeen);
+  return factoryIds.get(factory)!;
+}

@@ -1,0 +1,56 @@
+import type { StartedContainer } from "../options.js";
+
+export type PullPolicy = "missing" | "always" | "never";
+
+export interface BuildSource {
+  readonly kind: "build";
+  /** Absolute, as is `dockerfile`. */
+  readonly context: string;
+  readonly dockerfile: string;
+  readonly target?: string;
+  readonly args: Readonly<Record<string, string>>;
+  readonly tag?: string;
+}
+
+export type ImageSource = { readonly kind: "image"; readonly image: string } | BuildSource;
+
+export interface FactorySource {
+  readonly kind: "factory";
+  readonly factory: () => StartedContainer | PromiseLike<StartedContainer>;
+}
+
+/** Something to copy to `path` in a container. `from` is absolute. */
+export type FileSpec = { readonly path: string; readonly mode?: number } & (
+  { readonly content: Buffer } | { readonly from: string }
+);
+
+export type MountSpec = { readonly path: string } & (
+  | { readonly type: "bind" | "volume"; readonly source: string; readonly readOnly: boolean }
+  | { readonly type: "tmpfs"; readonly size?: number; readonly mode?: number }
+);
+
+/** A checked description of a container, with the defaults merged in and every path absolute. */
+export interface Spec {
+  readonly source: ImageSource | FactorySource;
+  /** Names the source in messages. */
+  readonly label: string;
+  /** Equal for equal specs. */
+  readonly key: string;
+  readonly pull: PullPolicy;
+  readonly env: Readonly<Record<string, string>>;
+  readonly user?: string;
+  readonly workdir?: string;
+  readonly platform?: string;
+  readonly readOnly: boolean;
+  readonly memory?: number;
+  /** Sorted by path, so a folder comes before what is copied into it. So is `mounts`. */
+  readonly files: readonly FileSpec[];
+  readonly mounts: readonly MountSpec[];
+  readonly network?: string;
+  readonly runtime: string;
+  readonly startTimeout: number;
+  readonly external: readonly string[];
+  readonly shared: boolean;
+  /** Whether no test could notice that its container was started a little before it. */
+  readonly canStartEarly: boolean;
+}
