@@ -14,18 +14,101 @@ export interface Chunk {
 /** What the container needs besides the chunks to load a bundle. Plain JSON. */
 export interface Manifest {
   readonly chunks: readonly string[];
+  /** The chunk that holds the `Graph`. */
+  readonly graph: string;
+  /** The `Code` chunk that holds the capture's scripts, and their names in it. */
+  readonly scripts: { readonly chunk: string; readonly names: readonly string[] };
+  readonly defines: readonly Define[];
+  readonly coverage?: CoverageProvider;
+}
+
+export type CoverageProvider = "v8" | "istanbul";
+
+/** An entry of Vite's `define` that Vitest applies at run time. `key` is a dotted path. */
+export type Define =
+  { readonly key: string; readonly value: unknown } | { readonly key: string; readonly refusal: string };
+
+export type Namespace = Record<string, unknown>;
+export type Table<Value> = Readonly<Record<string, Value>>;
+
+/** Where a specifier leads. */
+export type Link =
+  /** Vite's output. */
+  | { readonly kind: "project"; readonly id: string }
+  /** A file that Node itself loads on the host. */
+  | { readonly kind: "package"; readonly file: string }
+  | { readonly kind: "builtin"; readonly name: string }
+  | { readonly kind: "image"; readonly specifier: string }
+  | { readonly kind: "vitest" | "chai" | "vite-client" }
+  | { readonly kind: "host-only"; readonly name: string }
+  | { readonly kind: "mock"; readonly id: string }
+  | { readonly kind: "native"; readonly addon: string; readonly owner: string }
+  /** Fails only when followed, as on the host: optional dependencies are loaded in a `try`. */
+  | { readonly kind: "failed"; readonly message: string; readonly code?: string };
+
+/** A file on the host, and where the literal specifiers in its shipped code lead. */
+export interface Importer {
+  readonly filename: string;
+  readonly dirname: string;
+  readonly url: string;
+  readonly imports: Table<Link>;
+  readonly requires: Table<Link>;
+  /** The results of `require.resolve`. */
+  readonly resolved: Table<string>;
+}
+
+/** The content of a chunk of code. */
+export interface Code {
+  /** By name, which is `SCRIPT_PREFIX` and, for a module, its id. Each evaluates to its value. */
+  readonly scripts: Table<string>;
+  /** For packages, by file. */
+  readonly importers?: Table<Importer>;
+  /** For ES module packages, which esbuild has linked into one script. */
+  readonly linked?: {
+    readonly script: string;
+    readonly entries: readonly string[];
+    /** What they import from the image. */
+    readonly preload: readonly string[];
+  };
+}
+
+export interface Graph {
+  /** By the ids that `Modules.load` takes. */
+  readonly loaded: Table<Link>;
+  /** By the specifiers that `Modules.importActual` takes. */
+  readonly actual: Table<Link>;
+  /** By module id. */
+  readonly importers: Table<Importer>;
+  /** The `Code` chunk of each project module. */
+  readonly project: Table<string>;
+  /** The `Code` chunk with the script that declares Istanbul's counter, for a module that is only excerpted. */
+  readonly counters: Table<string>;
+  readonly packages: readonly string[];
+  readonly external: readonly string[];
+  /** Vitest's `deps.interopDefault`. */
+  readonly interopDefault: boolean;
 }
 
 /** The modules of one call, each in a fresh state. */
 export interface Modules {
   /** Evaluates a module requested as "loaded". The namespace has the shape that Vitest gives it on the host. */
-  load(id: string): Promise<Record<string, unknown>>;
+  load(id: string): Promise<Namespace>;
   /** The value of the capture's script with this index. */
   script(index: number): unknown;
   /** What Vitest's wrapper or instrumenter declares for a module: `__vite_ssr_import_meta__`, `require`, `cov_…`. */
   moduleVariable(moduleId: string, name: string): unknown;
   /** The modules evaluated so far. */
-  loaded(): Iterable<readonly [id: string, namespace: Record<string, unknown>]>;
+  loaded(): Iterable<readonly [id: string, namespace: Namespace]>;
+}
+
+/** What the runner gets, beyond what captured values need. */
+export interface CallModules extends Modules {
+  /** `vi.importActual`, for a literal specifier in shipped code. */
+  importActual(specifier: string): Promise<Namespace>;
+  /** False once something was loaded from the image: Node cannot unload it, so its state would carry over. */
+  reusable(): boolean;
+  /** Undoes what the call's set-up did to the process. */
+  close(): void;
 }
 
 export interface ModulesOptions {
@@ -33,6 +116,30 @@ export interface ModulesOptions {
   readonly chunk: (hash: string) => string;
   /** The exports of `vitest` in the container. */
   readonly vitest: Record<string, unknown>;
-  /** The factories of `vi.mock`, by module id. Set once the captured values are alive. */
-  readonly mockFactory: (id: string) => Promise<unknown>;
+  /** What stands in for a module that `vi.mock` replaced with a factory. */
+  readonly mock: (id: string) => Promise<Namespace>;
+}
+
+/** What a `vi.mock` factory returned on the host. Travels as a root of the capture. */
+export interface MockedModule {
+  /** As written in `vi.mock`. */
+  readonly specifier: string;
+  readonly names: readonly string[];
+  readonly exports: Namespace;
+}
+
+/** A spy that the host has put on a module, or on an object that it exports. */
+export interface PlacedSpy {
+  readonly id: string;
+  /** From the namespace to the object that holds the spy. */
+  readonly path: readonly string[];
+  readonly key: string;
+  readonly slot: "value" | "get" | "set";
+  readonly spy: unknown;
+}
+
+/** Counts from before the function started, and from then on. */
+export interface CoverageReport {
+  readonly loading: unknown;
+  readonly running: unknown;
 }

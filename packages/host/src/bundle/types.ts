@@ -1,4 +1,11 @@
-import type { Chunk, Manifest, ModuleRequest } from "../../../agent/src/modules/types.js";
+import type { EncodedSourceMap } from "@jridgewell/trace-mapping";
+import type {
+  Chunk,
+  CoverageProvider,
+  Define,
+  Manifest,
+  ModuleRequest,
+} from "../../../agent/src/modules/types.js";
 
 /** A script that the host has evaluated, as V8 knows it: Vite's output inside Vitest's wrapper. */
 export interface HostScript {
@@ -41,6 +48,69 @@ export interface Bundle {
   readonly chunks: readonly Chunk[];
   /** For people: each module in the bundle. */
   readonly contents: readonly { readonly name: string; readonly bytes: number }[];
-  /** Rewrites the frames of a stack from the container to what they would be on the host, which Vitest then maps. */
+  /** Rewrites the frames of a stack from the container to what they would be on the host. */
   toHostStack(stack: string): string;
+  /** The ids of the modules that ship and that project code imports. */
+  readonly moduleIds: readonly string[];
+  /** The ids of the modules reached that a factory has replaced. */
+  readonly mockIds: readonly string[];
+  /** A script of project code, by its name in the container. */
+  script(name: string): ShippedScript | undefined;
+  /** The source of the function that declares Istanbul's counters, by the path that they count for. */
+  readonly counters: ReadonlyMap<string, string>;
 }
+
+/** A script as the container runs it. */
+export interface ShippedScript {
+  readonly code: string;
+  readonly excerpts: readonly Excerpt[];
+  /** Set if esbuild lowered the code, whose offsets then differ from those of the excerpts. */
+  readonly lowered?: LoweredOffsets;
+}
+
+/** From offsets in lowered code to offsets in the code before. */
+export interface LoweredOffsets {
+  position(offset: number): number | undefined;
+  /** The syntax within a range. With `exact`, only if the range is a node that was there before. */
+  range(start: number, end: number, exact: boolean): readonly [start: number, end: number] | undefined;
+}
+
+/** A module that the host's module runner evaluates. */
+export interface InlinedModule {
+  readonly kind: "inlined";
+  readonly id: string;
+  /** Vite's output. */
+  readonly code: string;
+  /** Whether its wrapper declares `require`, `module` and the like. */
+  readonly commonJsVariables: boolean;
+}
+
+export type SourceModule =
+  | InlinedModule
+  /** Left to Node. `target` is a builtin's name, a path or a URL. */
+  | { readonly kind: "external"; readonly id: string; readonly target: string }
+  /** Replaced by a factory. */
+  | { readonly kind: "mock"; readonly id: string }
+  /** It must not ship, so neither may anything that reaches it. */
+  | { readonly kind: "refused"; readonly reason: string };
+
+/** How modules resolve and transform on the host. Bundles are memoized by its identity: its answers never change. */
+export interface ModuleSource {
+  readonly root: string;
+  readonly testFile: string;
+  readonly interopDefault: boolean;
+  readonly coverage: CoverageProvider | undefined;
+  defines(): Promise<readonly Define[]>;
+  /** A module that the host has loaded. */
+  loaded(id: string): Promise<SourceModule>;
+  /** What a specifier in Vite's output leads to. Rejects as the host's import would. */
+  fetch(specifier: string, importer: string, how: "static" | "dynamic"): Promise<SourceModule>;
+  /** What a specifier in source code leads to, mocks aside. */
+  fetchActual(specifier: string, importer: string): Promise<SourceModule>;
+  sourceMap(id: string): EncodedSourceMap | undefined;
+  /** Node's own resolution of an `import` in a file. */
+  readonly resolveImport: ResolveImport;
+}
+
+/** Returns a URL. */
+export type ResolveImport = (specifier: string, file: string) => string;

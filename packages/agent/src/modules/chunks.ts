@@ -1,0 +1,49 @@
+import { Script } from "node:vm";
+import type { Code, Graph, Table } from "./types.js";
+
+interface Parsed {
+  readonly content: unknown;
+  readonly compiled: Map<string, Script>;
+  lastCall: number;
+}
+
+/** A chunk that this many calls in a row did not use is dropped, and parsed again if it comes back. */
+const IDLE_CALLS = 64;
+const cache = new Map<string, Parsed>();
+let calls = 0;
+
+export interface Chunks {
+  graph(hash: string): Graph;
+  code(hash: string): Code;
+  /** Runs a script anew. Only its compiled form is shared between calls. */
+  evaluate(hash: string, name: string): unknown;
+}
+
+export function openChunks(read: (hash: string) => string): Chunks {
+  if (++calls % IDLE_CALLS === 0) {
+    for (const [hash, { lastCall }] of cache) if (calls - lastCall > IDLE_CALLS) cache.delete(hash);
+  }
+  const parsed = (hash: string): Parsed => {
+    let entry = cache.get(hash);
+    if (!entry)
+      cache.set(hash, (entry = { content: JSON.parse(read(hash)), compiled: new Map(), lastCall: 0 }));
+    entry.lastCall = calls;
+    return entry;
+  };
+  return {
+    graph: (hash) => parsed(hash).content as Graph,
+    code: (hash) => parsed(hash).content as Code,
+    evaluate(hash, name) {
+      const { content, compiled } = parsed(hash);
+      let script = compiled.get(name);
+      if (!script)
+        compiled.set(name, (script = new Script((content as Code).scripts[name]!, { filename: name })));
+      return script.runInThisContext({ displayErrors: false });
+    },
+  };
+}
+
+/** Specifiers are users' text: "constructor" must not find Object's. */
+export function lookUp<Value>(table: Table<Value> | undefined, key: string): Value | undefined {
+  return table && Object.hasOwn(table, key) ? table[key] : undefined;
+}

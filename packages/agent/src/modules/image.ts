@@ -1,0 +1,88 @@
+import { existsSync } from "node:fs";
+import Module, { createRequire } from "node:module";
+import { delimiter, dirname, isAbsolute, join } from "node:path";
+import { fileURLToPath, pathToFileURL } from "node:url";
+import { moduleError } from "./errors.js";
+import { packageName } from "./names.js";
+import type { Namespace } from "./types.js";
+
+/** Loads what the image holds, with Node's own loaders. */
+export class Image {
+  used = false;
+  readonly #workdir = process.cwd();
+
+  require(specifier: string): unknown {
+    const { parent, target } = this.#locate(specifier, "MODULE_NOT_FOUND");
+    this.used = true;
+    return createRequire(parent)(target);
+  }
+
+  resolve(specifier: string): string {
+    const { parent, target } = this.#locate(specifier, "MODULE_NOT_FOUND");
+    return createRequire(parent).resolve(target);
+  }
+
+  async import(specifier: string): Promise<Namespace> {
+    this.used = true;
+    if (/^(data|file):/.test(specifier)) return importFrom(join(this.#workdir, "_.cjs"), specifier);
+    const { parent, target } = this.#locate(specifier, "ERR_MODULE_NOT_FOUND");
+    if (!isAbsolute(target)) return importFrom(parent, target);
+    const file = createRequire(parent).resolve(target);
+    // import() takes neither addons nor, without attributes, JSON.
+    if (/\.(node|json)$/.test(file)) return { default: createRequire(parent)(file) };
+    return importFrom(parent, pathToFileURL(file).href);
+  }
+
+  /** A file from which Node finds the package. `import` knows neither NODE_PATH nor global folders. */
+  #locate(specifier: string, code: string): { parent: string; target: string } {
+    if (isAbsolute(specifier)) return { parent: specifier, target: specifier };
+    const name = packageName(specifier);
+    const folders = this.#folders();
+    const folder = folders.find((candidate) => existsSync(join(candidate, name)));
+    if (folder === undefined) {
+      throw moduleError(
+        `Cannot find the external package "${name}" in the image. Looked in:\n  ${folders.join("\n  ")}\n` +
+          "Install it in the image, set `workdir` to the folder that holds its node_modules, " +
+          "or take it out of `external` to bundle the host's copy.",
+        code,
+      );
+    }
+    const manifest = join(folder, name, "package.json");
+    // From inside a package with `exports`, its own name resolves wherever it is installed.
+    const hasExports = existsSync(manifest) && createRequire(manifest)(manifest).exports != null;
+    return { parent: join(folder, name, "_.cjs"), target: hasExports ? specifier : join(folder, specifier) };
+  }
+
+  #folders(): string[] {
+    const folders: string[] = [];
+    for (let folder = this.#workdir; ; folder = dirname(folder)) {
+      folders.push(join(folder, "node_modules"));
+      if (folder === dirname(folder)) break;
+    }
+    const { NODE_PATH = "", NPM_CONFIG_PREFIX, npm_config_prefix } = process.env;
+    folders.push(...NODE_PATH.split(delimiter).filter(Boolean));
+    const prefixes = [
+      NPM_CONFIG_PREFIX,
+      npm_config_prefix,
+      dirname(dirname(process.execPath)),
+      "/usr/local",
+      "/usr",
+    ];
+    for (const prefix of prefixes) if (prefix) folders.push(join(prefix, "lib/node_modules"));
+    return [...new Set(folders)];
+  }
+}
+
+/** Whether a specifier is the path or URL of something that the container itself has. */
+export function isInImage(specifier: string): boolean {
+  if (specifier.startsWith("data:")) return true;
+  const path = specifier.startsWith("file:///") ? fileURLToPath(specifier) : specifier;
+  return isAbsolute(path) && (existsSync(path) || existsSync(`${path}.js`));
+}
+
+/** import() as if written in `parent`. Node has no other way to choose the parent without a flag. */
+function importFrom(parent: string, specifier: string): Promise<Namespace> {
+  const module = new Module(parent) as Module & { _compile(code: string, filename: string): void };
+  module._compile("module.exports = (specifier) => import(specifier)", parent);
+  return module.exports(specifier);
+}

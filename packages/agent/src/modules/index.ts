@@ -1,0 +1,74 @@
+import { Changes } from "./changes.js";
+import { lookUp, openChunks } from "./chunks.js";
+import { defineGlobals, defineOnMeta } from "./defines.js";
+import { SCRIPT_PREFIX } from "./names.js";
+import { withInterop } from "./namespaces.js";
+import { NativeLoader } from "./native-loader.js";
+import { ProjectModules } from "./project.js";
+import type { CallModules, Link, ModulesOptions, Namespace } from "./types.js";
+
+/** The modules of one call. Nothing is evaluated until it is asked for. */
+export function createModules(
+  { manifest, chunk, vitest, mock }: ModulesOptions,
+  changes = new Changes(),
+): CallModules {
+  const chunks = openChunks(chunk);
+  const graph = chunks.graph(manifest.graph);
+  const native = new NativeLoader(graph, chunks, vitest);
+  defineGlobals(manifest.defines, changes);
+
+  /** One view for each namespace, so that every importer gets the same object. */
+  const views = new Map<Namespace, Namespace>();
+  const importedAs = new Map<string, Namespace>();
+  const importForeign = async (link: Link): Promise<Namespace> => {
+    if (link.kind === "mock") return mock(link.id);
+    const namespace = await native.import(link);
+    const interop = graph.interopDefault && !(link.kind === "package" && link.file.endsWith(".mjs"));
+    if (!views.has(namespace)) views.set(namespace, interop ? withInterop(namespace) : namespace);
+    const view = views.get(namespace)!;
+    if (link.kind === "package") importedAs.set(link.file, view);
+    return view;
+  };
+
+  const project = new ProjectModules(graph, chunks, {
+    importForeign,
+    linkOf: (how, specifier, importer) => native.linkOf(how, specifier, importer),
+    requireFor: (importer) => native.requireFor(importer),
+    metaFor(importer) {
+      const worker = (globalThis as { __vitest_worker__?: { metaEnv?: object } }).__vitest_worker__;
+      const meta = { ...native.metaFor(importer), env: worker?.metaEnv ?? process.env };
+      defineOnMeta(meta, manifest.defines, changes);
+      return meta;
+    },
+  });
+
+  const scripts = new Map<number, unknown>();
+  return {
+    async load(id) {
+      const link = lookUp(graph.loaded, id);
+      if (!link) throw new Error(`The bundle does not hold the module ${id}.`);
+      const namespace = await project.import(link);
+      if (link.kind !== "host-only" && link.kind !== "mock") importedAs.set(id, namespace);
+      return namespace;
+    },
+    script(index) {
+      const { chunk: hash, names } = manifest.scripts;
+      if (!scripts.has(index)) scripts.set(index, chunks.evaluate(hash, names[index]!));
+      return scripts.get(index);
+    },
+    moduleVariable(moduleId, name) {
+      const counter = name.startsWith("cov_") ? lookUp(graph.counters, moduleId) : undefined;
+      return counter ? chunks.evaluate(counter, SCRIPT_PREFIX + name) : project.variables(moduleId)[name];
+    },
+    loaded: () => new Map([...importedAs, ...project.evaluated()]),
+    async importActual(specifier) {
+      const link = lookUp(graph.actual, specifier);
+      if (link) return project.import(link);
+      throw new Error(
+        `vi.importActual("${specifier}") needs a string literal inside a container, so that the module can be bundled.`,
+      );
+    },
+    reusable: () => !native.image.used,
+    close: () => changes.undo(),
+  };
+}

@@ -1,0 +1,31 @@
+import { revive } from "../values/revive.js";
+import type { Encoded, Revived, Revivers } from "../values/types.js";
+import { Changes } from "./changes.js";
+import { endOfLoading } from "./coverage.js";
+import { createModules } from "./index.js";
+import { Mocks } from "./mocks.js";
+import { SPIES_ROOT } from "./names.js";
+import { placeSpies } from "./spies.js";
+import type { CallModules, ModulesOptions, PlacedSpy } from "./types.js";
+
+export interface CallOptions extends Omit<ModulesOptions, "mock"> {
+  readonly values: Encoded;
+  readonly revivers: Revivers;
+}
+
+/** Brings a call's values and modules to life, with the host's mocks and spies in place. */
+export async function openCall(options: CallOptions): Promise<{ revived: Revived; modules: CallModules }> {
+  const mocks = new Mocks();
+  const changes = new Changes();
+  try {
+    const modules = createModules({ ...options, mock: (id) => mocks.namespace(id) }, changes);
+    const revived = await revive(options.values, modules, options.revivers, (root) => (mocks.root = root));
+    mocks.complete = true;
+    await placeSpies((revived.roots[SPIES_ROOT] ?? []) as PlacedSpy[], modules, changes);
+    endOfLoading();
+    return { revived, modules };
+  } catch (error) {
+    changes.undo();
+    throw error;
+  }
+}

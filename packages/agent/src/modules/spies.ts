@@ -1,0 +1,55 @@
+import type { Changes } from "./changes.js";
+import { isObject } from "./namespaces.js";
+import type { Modules, Namespace, PlacedSpy } from "./types.js";
+
+interface Spy {
+  (...args: unknown[]): unknown;
+  mockImplementation(implementation: (this: unknown, ...args: unknown[]) => unknown): unknown;
+}
+
+const isSpy = (value: unknown): value is Spy => typeof value === "function" && "_isMockFunction" in value;
+
+/** Puts the host's spies where they are on the host. As there, the modules have loaded without them. */
+export async function placeSpies(
+  spies: readonly PlacedSpy[],
+  modules: Modules,
+  changes: Changes,
+): Promise<void> {
+  for (const { id, path, key, slot, spy } of spies) {
+    let holder: unknown = await modules.load(id);
+    for (const step of path) holder = isObject(holder) ? holder[step] : undefined;
+    if (!isObject(holder)) {
+      throw new Error(
+        `Cannot spy on \`${[...path, key].join(".")}\` of ${id} in the container: ` +
+          `a module starts fresh there, and then has no \`${path.join(".")}\`.\nCall vi.spyOn() inside the function.`,
+      );
+    }
+    const own = Object.getOwnPropertyDescriptor(holder, key);
+    if (slot !== "value") {
+      const accessors = { get: own?.get, set: own?.set, [slot]: spy };
+      changes.define(holder, key, { enumerable: own?.enumerable, configurable: true, ...accessors });
+    } else if (holder[key] !== spy) {
+      forward(holder[key], spy as Spy);
+      replace(holder, key, own, spy, changes);
+    }
+  }
+}
+
+/** A module that made the spy itself, as files in `__mocks__` do, still calls its fresh copy directly. */
+function forward(fresh: unknown, spy: Spy): void {
+  if (!isSpy(fresh)) return;
+  fresh.mockImplementation(function (...args) {
+    return new.target ? Reflect.construct(spy, args) : spy.apply(this, args);
+  });
+}
+
+function replace(
+  holder: Namespace,
+  key: string,
+  own: PropertyDescriptor | undefined,
+  spy: unknown,
+  changes: Changes,
+): void {
+  if (own?.get) changes.define(holder, key, { get: () => spy });
+  else changes.define(holder, key, own ? { value: spy } : { value: spy, writable: true, configurable: true });
+}

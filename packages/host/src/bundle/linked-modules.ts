@@ -1,0 +1,155 @@
+import { pathToFileURL } from "node:url";
+import { TraceMap, traceSegment } from "@jridgewell/trace-mapping";
+import type { BuildFailure, Plugin } from "esbuild";
+import { SCRIPT_PREFIX } from "../../../agent/src/modules/names.js";
+import type { Chunk, Importer, Link } from "../../../agent/src/modules/types.js";
+import { hashOf, toChunk } from "./chunk.js";
+import { loadEsbuild } from "./esbuild.js";
+import type { Locate } from "./frames.js";
+import type { Links } from "./links.js";
+import { IMPORT, META, type PackageFile } from "./package-files.js";
+
+/** ES module files by path, and whether something loads each with `require`. */
+export type Entries = ReadonlyMap<string, boolean>;
+
+/** ES modules that esbuild has linked into one script. Each entry is evaluated when first asked for. */
+export interface Linked {
+  readonly entries: Entries;
+  readonly files: ReadonlyMap<string, PackageFile>;
+  /** The CommonJS files that they import, which ship as they are. */
+  readonly commonJs: ReadonlySet<string>;
+  readonly chunk: Chunk;
+  readonly script: string;
+  readonly locate: Locate;
+}
+
+export interface LinkContext {
+  readonly links: Links;
+  readonly nodeMajor: number;
+  read(file: string): PackageFile;
+}
+
+const json = JSON.stringify;
+/** The extension tells esbuild that a file is an ES module, and to give it Node's view of CommonJS. */
+const AS_MODULE = ".mjs";
+
+export async function linkModules(
+  entries: Entries,
+  { links, nodeMajor, read }: LinkContext,
+): Promise<Linked> {
+  const files = new Map<string, PackageFile>();
+  const commonJs = new Set<string>();
+  const preload = new Set<string>();
+
+  const plugin: Plugin = {
+    name: "bundle",
+    setup(build) {
+      build.onResolve({ filter: /^/ }, ({ path, importer, namespace }) => {
+        if (namespace === "view") return { path, namespace: "namespace" };
+        const link: Link =
+          namespace === "module"
+            ? links.native("import", path, importer.slice(0, -AS_MODULE.length))
+            : { kind: "package", file: path };
+        if (link.kind === "package") {
+          if (read(link.file).format === "module")
+            return { path: link.file + AS_MODULE, namespace: "module" };
+          commonJs.add(link.file);
+        }
+        if (link.kind === "image") preload.add(link.specifier);
+        const hasExports =
+          link.kind === "package" || (link.kind === "builtin" && !/^(node:)?module$/.test(link.name));
+        return { path: json(link), namespace: hasExports ? "exports" : "view" };
+      });
+      build.onLoad({ filter: /^/, namespace: "module" }, ({ path }) => {
+        const file = read(path.slice(0, -AS_MODULE.length)) as PackageFile & { format: "module" };
+        files.set(file.file, file);
+        const helpers =
+          `\nfunction ${IMPORT}(specifier) { return __bundle.import(${json(file.file)}, specifier) }` +
+          `\nfunction ${META}() { return __bundle.meta(${json(file.file)}) }`;
+        const loader = /\.m?ts$/.test(file.file) ? "ts" : "js";
+        return { contents: file.importer ? file.code + helpers : file.code, loader };
+      });
+      build.onLoad({ filter: /^/, namespace: "exports" }, ({ path }) => ({
+        contents: `module.exports = __bundle.require(${path})`,
+      }));
+      // The exports of these are known only in the container, which `export *` of CommonJS allows for.
+      build.onLoad({ filter: /^/, namespace: "view" }, ({ path }) => ({
+        contents: `import all from ${json(path)}; export default all.namespace.default; export * from ${json(path)};`,
+      }));
+      build.onLoad({ filter: /^/, namespace: "namespace" }, ({ path }) => ({
+        contents: `var namespace = __bundle.namespace(${path});
+          module.exports = new Proxy(namespace, { get: (_, key) => key === "namespace" ? namespace : namespace[key] })`,
+      }));
+    },
+  };
+
+  const sorted = [...entries].sort(([a], [b]) => (a < b ? -1 : 1));
+  const offers = sorted.map(([file, required]) => {
+    const viaRequire = required ? `require: () => module.require(${json(file)})` : "";
+    return `${json(file)}: { import: () => import(${json(file)}), ${viaRequire} }`;
+  });
+  const esbuild = await loadEsbuild();
+  const { outputFiles } = await esbuild
+    .build({
+      stdin: { contents: `__bundle.provide({ ${offers.join(", ")} })` },
+      plugins: [plugin],
+      bundle: true,
+      // The one format in which modules may use top-level await. The output has no import or export.
+      format: "esm",
+      platform: "node",
+      target: `node${nodeMajor}`,
+      banner: {
+        js: `(function (__bundle, __no_require, module, exports, __filename, __dirname) { "use strict";`,
+      },
+      footer: { js: "})" },
+      define: { require: "__no_require" },
+      keepNames: true,
+      legalComments: "none",
+      tsconfigRaw: {},
+      sourcemap: "external",
+      sourcesContent: false,
+      outfile: "packages.js",
+      write: false,
+      logLevel: "silent",
+    })
+    .catch((error: BuildFailure) => {
+      throw cannotLink(error);
+    });
+
+  const output = (extension: string): string =>
+    outputFiles.find(({ path }) => path.endsWith(extension))!.text;
+  const code = output(".js");
+  // The folder keeps the script out of coverage.
+  const script = `${SCRIPT_PREFIX}/node_modules/${hashOf(code)}`;
+  const importers: Record<string, Importer> = {};
+  for (const file of [...files.keys()].sort())
+    if (read(file).importer) importers[file] = read(file).importer!;
+  const linked = { script, entries: sorted.map(([file]) => file), preload: [...preload].sort() };
+  const chunk = toChunk({ scripts: { [script]: code }, importers, linked });
+  return { entries, files, commonJs, chunk, script, locate: locator(output(".map")) };
+}
+
+function locator(mapText: string): Locate {
+  let map: TraceMap | undefined;
+  return (line, column) => {
+    const segment = traceSegment((map ??= new TraceMap(mapText)), line, column);
+    if (!segment || segment.length === 1) return undefined;
+    const file = fileIn(map.sources[segment[1]] ?? "");
+    return file && `${pathToFileURL(file).href}:${segment[2] + 1}:${segment[3] + 1}`;
+  };
+}
+
+function fileIn(esbuildPath: string): string | undefined {
+  return /^module:(.*)\.mjs$/.exec(esbuildPath)?.[1];
+}
+
+function cannotLink(failure: BuildFailure): Error {
+  const [first] = failure.errors ?? [];
+  if (!first) return failure;
+  const file = fileIn(first.location?.file ?? "");
+  return new Error(
+    `Cannot bundle a package: ${first.text.replace(/module:(.*?)\.mjs"/g, '$1"')}\n` +
+      (file ? `  in ${file}:${first.location!.line}:${first.location!.column + 1}\n` : "") +
+      "Install the package in the image and list it in `external`.",
+  );
+}

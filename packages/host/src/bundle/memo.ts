@@ -1,0 +1,10 @@
+interface Store<Key, Value> {
+  get(key: Key): Value | undefined;
+  has(key: Key): boolean;
+  set(key: Key, value: Value): unknown;
+}
+
+export function memo<Key, Value>(store: Store<Key, Value>, key: Key, compute: () => Value): Value {
+  if (!store.has(key)) store.set(key, compute());
+  return store.get(key) as Value;
+}

@@ -1,0 +1,151 @@
+import { SCRIPT_PREFIX } from "../../../agent/src/modules/names.js";
+import type { Chunk } from "../../../agent/src/modules/types.js";
+import { toChunk } from "./chunk.js";
+import { type Locate, locateIn } from "./frames.js";
+import { type Entries, type LinkContext, type Linked, linkModules } from "./linked-modules.js";
+import type { Links } from "./links.js";
+import { lower } from "./lowering.js";
+import { memo } from "./memo.js";
+import { ownerOf } from "./owners.js";
+import { filesLoadedBy, type PackageFile, readPackageFile } from "./package-files.js";
+import type { Syntax } from "./syntax.js";
+
+export interface BundledPackages {
+  readonly chunks: readonly Chunk[];
+  /** By the name of the script in the container. */
+  readonly locators: ReadonlyMap<string, Locate>;
+  readonly files: readonly PackageFile[];
+}
+
+type CommonJsFile = PackageFile & { format: "commonjs" };
+
+/**
+ * The packages that a worker has bundled so far. A package is a chunk of its own wherever it can be, so that
+ * tests with different imports still share it. Like Node, it reads each file once.
+ */
+export class PackageBundler implements LinkContext {
+  readonly #files = new Map<string, PackageFile>();
+  readonly #commonJs = new Map<string, Promise<Omit<BundledPackages, "files">>>();
+  /** No two of these share a file, or its state would exist twice. */
+  #linked: readonly Linked[] = [];
+  #queue: Promise<unknown> = Promise.resolve();
+
+  constructor(
+    readonly links: Links,
+    readonly nodeMajor: number,
+    private readonly syntax: Syntax,
+  ) {}
+
+  read = (file: string): PackageFile =>
+    memo(this.#files, file, () => readPackageFile(file, this.links, this.syntax));
+
+  /** Everything that these files may load. */
+  bundle(roots: Entries): Promise<BundledPackages> {
+    const result = this.#queue.then(() => this.#bundle(roots));
+    this.#queue = result.catch(() => {});
+    return result;
+  }
+
+  async #bundle(roots: Entries): Promise<BundledPackages> {
+    const commonJs = new Map<string, CommonJsFile>();
+    const entries = new Map<string, boolean>();
+    let linked: Linked[] = [];
+    for (let pending: (readonly [string, boolean])[] = [...roots], grew = true; grew;) {
+      grew = false;
+      for (const [path, required] of pending) {
+        const file = this.read(path);
+        if (file.format === "module") {
+          grew ||= !covers(entries, path, required);
+          entries.set(path, required || entries.get(path) === true);
+        } else if (!commonJs.has(path)) {
+          commonJs.set(path, file);
+          pending.push(...filesLoadedBy(file));
+        }
+      }
+      linked = await this.#link(entries);
+      pending = linked.flatMap((group) => [
+        ...[...group.commonJs].map((path) => [path, true] as const),
+        ...[...group.files.values()].flatMap((file) => [...filesLoadedBy(file)]),
+      ]);
+    }
+
+    const byPackage = groupByPackage([...commonJs.keys()].sort());
+    const parts = await Promise.all(
+      byPackage.map((paths) => this.#shipCommonJs(paths.map((path) => commonJs.get(path)!))),
+    );
+    return {
+      chunks: [...linked.map(({ chunk }) => chunk), ...parts.flatMap(({ chunks }) => chunks)],
+      locators: new Map([
+        ...linked.map(({ script, locate }) => [script, locate] as const),
+        ...parts.flatMap(({ locators }) => [...locators]),
+      ]),
+      files: [...linked.flatMap(({ files }) => [...files.values()]), ...commonJs.values()],
+    };
+  }
+
+  /** The linked scripts that offer these entries, linking what is new. */
+  async #link(entries: Entries): Promise<Linked[]> {
+    const missing = [...entries.keys()].filter(
+      (path) => !this.#linked.some((group) => covers(group.entries, path, entries.get(path)!)),
+    );
+    let plans = groupByPackage(missing).map(
+      (paths) => new Map(paths.map((path) => [path, entries.get(path)!])),
+    );
+    let groups = [...this.#linked];
+    while (plans.length > 0) {
+      groups.push(...(await Promise.all(plans.map((plan) => linkModules(plan, this)))));
+      const clusters = clusterBySharedFiles(groups);
+      groups = clusters.filter((cluster) => cluster.length === 1).flat();
+      plans = clusters.filter((cluster) => cluster.length > 1).map(unionOfEntries);
+    }
+    this.#linked = groups;
+    return groups.filter((group) => [...group.entries.keys()].some((path) => entries.has(path)));
+  }
+
+  #shipCommonJs(files: readonly CommonJsFile[]): Promise<Omit<BundledPackages, "files">> {
+    return memo(this.#commonJs, files.map(({ file }) => file).join("\0"), async () => {
+      const scripts: Record<string, string> = {};
+      const locators = new Map<string, Locate>();
+      for (const { file, script } of files) {
+        const shipped = await lower(script, this.nodeMajor);
+        scripts[SCRIPT_PREFIX + file] = shipped.code;
+        locators.set(
+          SCRIPT_PREFIX + file,
+          locateIn(shipped, () => undefined),
+        );
+      }
+      const importers = Object.fromEntries(files.map(({ file, importer }) => [file, importer]));
+      return { chunks: [toChunk({ scripts, importers })], locators };
+    });
+  }
+}
+
+function covers(entries: Entries, path: string, required: boolean): boolean {
+  return required ? entries.get(path) === true : entries.has(path);
+}
+
+function groupByPackage(paths: readonly string[]): string[][] {
+  const groups = new Map<string | undefined, string[]>();
+  for (const path of paths) memo(groups, ownerOf(path)?.folder, () => []).push(path);
+  return [...groups.values()];
+}
+
+function clusterBySharedFiles(groups: readonly Linked[]): Linked[][] {
+  let clusters: Linked[][] = [];
+  for (const group of groups) {
+    const paths = [...group.files.keys()];
+    const shared = clusters.filter((cluster) =>
+      cluster.some(({ files }) => paths.some((path) => files.has(path))),
+    );
+    clusters = [...clusters.filter((cluster) => !shared.includes(cluster)), [...shared.flat(), group]];
+  }
+  return clusters;
+}
+
+function unionOfEntries(groups: readonly Linked[]): Map<string, boolean> {
+  const union = new Map<string, boolean>();
+  for (const [path, required] of groups.flatMap(({ entries }) => [...entries])) {
+    union.set(path, required || union.get(path) === true);
+  }
+  return union;
+}

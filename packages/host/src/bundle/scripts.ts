@@ -1,0 +1,61 @@
+import { SCRIPT_PREFIX } from "../../../agent/src/modules/names.js";
+import type { Chunk } from "../../../agent/src/modules/types.js";
+import { hashOf, toChunk } from "./chunk.js";
+import type { GraphRequest } from "./graph.js";
+import { lower } from "./lowering.js";
+import { loadSyntax, type Reference } from "./syntax.js";
+import type { GeneratedScript, ShippedScript } from "./types.js";
+
+/** The scripts that a capture generated: the one chunk that differs from test to test. */
+export interface BundledScripts {
+  readonly chunk: Chunk;
+  /** By name, in the capture's order. */
+  readonly scripts: ReadonlyMap<string, ShippedScript>;
+  readonly references: GraphRequest["references"];
+}
+
+interface Analysis extends Pick<ShippedScript, "code" | "lowered"> {
+  readonly references: readonly Reference[];
+}
+
+const MOST_ANALYSES = 1000;
+const analyses = new Map<string, Analysis>();
+
+export async function bundleScripts(
+  generated: readonly GeneratedScript[],
+  nodeMajor: number,
+): Promise<BundledScripts> {
+  const scripts = new Map<string, ShippedScript>();
+  const references: GraphRequest["references"][number][] = [];
+  for (const [index, script] of generated.entries()) {
+    // The parentheses make any expression a script.
+    const code = `(${script.code}\n)`;
+    const excerpts = script.excerpts.map((excerpt) => ({ ...excerpt, start: excerpt.start + 1 }));
+    const hash = hashOf(nodeMajor + code);
+    const analysis = analyses.get(hash) ?? (await analyze(code, nodeMajor));
+    if (analyses.size >= MOST_ANALYSES) analyses.clear();
+    analyses.set(hash, analysis);
+
+    scripts.set(`${SCRIPT_PREFIX}${index}-${hash}`, {
+      code: analysis.code,
+      lowered: analysis.lowered,
+      excerpts,
+    });
+    for (const { kind, specifier, offset } of analysis.references) {
+      const excerpt = excerpts.find(({ start, length }) => offset >= start && offset < start + length);
+      if (excerpt) references.push({ kind, specifier, importer: excerpt.from.moduleId });
+    }
+  }
+  const chunk = toChunk({
+    scripts: Object.fromEntries([...scripts].map(([name, { code }]) => [name, code])),
+  });
+  return { chunk, scripts, references };
+}
+
+async function analyze(code: string, nodeMajor: number): Promise<Analysis> {
+  const shipped = await lower({ code, excerpts: [] }, nodeMajor);
+  // The capture reports `import()` and `require()` itself, but knows neither of these.
+  if (!/importActual|require/i.test(code)) return { ...shipped, references: [] };
+  const syntax = await loadSyntax();
+  return { ...shipped, references: syntax.scan(code, syntax.parse(code)).references };
+}

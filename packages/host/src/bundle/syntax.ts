@@ -1,0 +1,101 @@
+import type { AnyNode, CallExpression, Options, Program } from "acorn";
+
+/** A literal specifier in some code. */
+export interface Reference {
+  readonly kind: "static" | "dynamic" | "actual" | "require" | "resolve";
+  readonly specifier: string;
+  readonly offset: number;
+}
+
+export interface Scan {
+  readonly references: readonly Reference[];
+  /** Where each `import(` starts. */
+  readonly dynamicImports: readonly number[];
+  readonly importMetas: readonly (readonly [start: number, end: number])[];
+  /** The function that Istanbul has put in a module. */
+  readonly counter?: { readonly name: string; readonly path: string; readonly code: string };
+}
+
+export interface Syntax {
+  /** Undefined for a syntax error. */
+  parse(code: string, options?: Partial<Options>): Program | undefined;
+  walk(program: Program, visit: (node: AnyNode) => void): void;
+  scan(code: string, program: Program | undefined): Scan;
+}
+
+let syntax: Promise<Syntax> | undefined;
+
+export function loadSyntax(): Promise<Syntax> {
+  return (syntax ??= Promise.all([import("acorn"), import("acorn-walk")]).then(([acorn, { full }]) => {
+    const walk: Syntax["walk"] = (program, visit) => full(program, visit);
+    return {
+      parse(code, options) {
+        try {
+          return acorn.parse(code, { ecmaVersion: "latest", ...options });
+        } catch {
+          return undefined;
+        }
+      },
+      walk,
+      scan: (code, program) => scan(code, (visit) => program && walk(program, visit)),
+    };
+  }));
+}
+
+function scan(code: string, walk: (visit: (node: AnyNode) => void) => void): Scan {
+  const references: Reference[] = [];
+  const dynamicImports: number[] = [];
+  const importMetas: [number, number][] = [];
+  let counter: Scan["counter"];
+  const makesRequire = code.includes("createRequire");
+  const add = (kind: Reference["kind"] | undefined, argument: AnyNode | undefined): void => {
+    const specifier = literalText(argument);
+    if (kind && specifier !== undefined) references.push({ kind, specifier, offset: argument!.start });
+  };
+  walk((node) => {
+    if (node.type === "CallExpression") {
+      add(kindOfCall(node, makesRequire), node.arguments[0]);
+    } else if (node.type === "ImportExpression") {
+      dynamicImports.push(node.start);
+      add("dynamic", node.source);
+    } else if (node.type === "MetaProperty" && node.meta.name === "import") {
+      importMetas.push([node.start, node.end]);
+    } else if (node.type === "FunctionDeclaration" && node.id?.name.startsWith("cov_")) {
+      const [first] = node.body.body;
+      const path =
+        first?.type === "VariableDeclaration" ? literalText(first.declarations[0]?.init) : undefined;
+      if (path !== undefined) counter = { name: node.id.name, path, code: code.slice(node.start, node.end) };
+    }
+  });
+  return { references, dynamicImports, importMetas, counter };
+}
+
+function kindOfCall({ callee }: CallExpression, makesRequire: boolean): Reference["kind"] | undefined {
+  // What createRequire() returns goes by many names: require, __require, require$1, nodeRequire.
+  const isRequire = (node: AnyNode): boolean =>
+    node.type === "Identifier"
+      ? node.name === "require" || (makesRequire && /(?<!create)require[$_\d]*$|^_*req$/i.test(node.name))
+      : node.type === "CallExpression" && nameOf(node.callee) === "createRequire";
+  if (isRequire(callee)) return "require";
+  const name = nameOf(callee);
+  if (name === "__vite_ssr_import__") return "static";
+  if (name === "__vite_ssr_dynamic_import__") return "dynamic";
+  if (callee.type !== "MemberExpression") return undefined;
+  if (name === "importActual") return "actual";
+  if (name === "require" && nameOf(callee.object) === "module") return "require";
+  return name === "resolve" && isRequire(callee.object) ? "resolve" : undefined;
+}
+
+/** The last name in `f`, `a.f` and `(0, a.f)`. */
+function nameOf(node: AnyNode): string | undefined {
+  if (node.type === "SequenceExpression") return nameOf(node.expressions.at(-1)!);
+  if (node.type === "MemberExpression" && !node.computed) return nameOf(node.property);
+  return node.type === "Identifier" ? node.name : undefined;
+}
+
+function literalText(node: AnyNode | null | undefined): string | undefined {
+  if (node?.type === "Literal" && typeof node.value === "string") return node.value;
+  if (node?.type === "TemplateLiteral" && node.expressions.length === 0)
+    return node.quasis[0]?.value.cooked ?? undefined;
+  return undefined;
+}

@@ -1,0 +1,65 @@
+import { isDeepStrictEqual } from "node:util";
+import type { Define, Namespace } from "../../../../agent/src/modules/types.js";
+import { loadSyntax } from "../../bundle/syntax.js";
+import { worker } from "./runner.js";
+
+const ENV = /^(?:import\.meta|process)\.env\./;
+const META = "import.meta.";
+
+/**
+ * For the plugin, to add to `test.env`. Vitest moves these entries of `define` into its own environment,
+ * where a worker can no longer tell them from the host's variables, which do not travel.
+ */
+export function definedEnv(define: Readonly<Record<string, unknown>> = {}): Record<string, string> {
+  const env: Record<string, string> = {};
+  for (const [key, value] of Object.entries(define)) {
+    if (!ENV.test(key)) continue;
+    try {
+      env[key.replace(ENV, "")] = String(typeof value === "string" ? JSON.parse(value) : value);
+    } catch {
+      // An expression, which reaches the worker in the script of defines.
+    }
+  }
+  return env;
+}
+
+let scriptKeys: { readonly script: string; readonly keys: readonly string[] } | undefined;
+
+/** The entries of `define` that Vitest sets at run time, as they now stand: a test may reassign them. */
+export async function currentDefines(): Promise<Define[]> {
+  const { config, metaDefines } = worker();
+  const script = config.serializedDefines ?? "";
+  if (scriptKeys?.script !== script) scriptKeys = { script, keys: script ? await keysIn(script) : [] };
+  return [...Object.keys(config.defines ?? {}), ...scriptKeys.keys].map((written) => {
+    const key = written.replace(ENV, "process.env.");
+    const value = key.startsWith(META)
+      ? metaDefines?.[key.slice(META.length)]
+      : key
+          .split(".")
+          .reduce<unknown>((holder, name) => (holder as Namespace | undefined)?.[name], globalThis);
+    if (isJson(value)) return { key, value };
+    const refusal =
+      `Cannot send the \`define\` entry ${written} into the container: its value is not JSON.\n` +
+      "Assign it to a variable on the host, and capture that.";
+    return { key, refusal };
+  });
+}
+
+/** The script starts with `const defines = { … }`. */
+async function keysIn(script: string): Promise<string[]> {
+  const [first] = (await loadSyntax()).parse(script)?.body ?? [];
+  const object = first?.type === "VariableDeclaration" ? first.declarations[0]?.init : undefined;
+  const keys = (object?.type === "ObjectExpression" ? object.properties : []).flatMap((property) =>
+    property.type === "Property" && property.key.type === "Literal" ? [String(property.key.value)] : [],
+  );
+  // Vitest defines this one as itself, to keep Vite from replacing it.
+  return keys.filter((key) => !key.endsWith("process.env.NODE_ENV"));
+}
+
+function isJson(value: unknown): boolean {
+  try {
+    return value === undefined || isDeepStrictEqual(JSON.parse(JSON.stringify(value)), value);
+  } catch {
+    return false;
+  }
+}

@@ -1,0 +1,67 @@
+import { isBuiltin } from "node:module";
+import { types } from "node:util";
+import { isObject } from "../../../../agent/src/modules/namespaces.js";
+import type { Namespace, PlacedSpy } from "../../../../agent/src/modules/types.js";
+import { memo } from "../../bundle/memo.js";
+import { nodeOf, worker } from "./runner.js";
+
+/** How many properties lie at most between a namespace and a spy's holder: `db.client.users`, `Pool.prototype`. */
+const PROJECT_DEPTH = 4;
+const PACKAGE_DEPTH = 2;
+
+const mentions = new WeakMap<object, boolean>();
+
+/** Whether any project code could have made a spy. Where none has, calls skip the search. */
+export function maySpy(): boolean {
+  for (const { meta, exports } of worker().evaluatedModules.idToModuleMap.values()) {
+    if (meta?.code && exports && memo(mentions, meta, () => /\bspyOn\b|\.fn\(/.test(meta.code!))) return true;
+  }
+  return false;
+}
+
+/** The spies on a module's namespace and on what it exports. Runs no getter but those of the exports. */
+export function spiesOn(id: string): PlacedSpy[] {
+  const { exports: namespace, meta, file } = nodeOf(id) ?? {};
+  if (!namespace || isBuiltin(id) || file!.endsWith(".json")) return [];
+  const depth = meta?.externalize ? PACKAGE_DEPTH : PROJECT_DEPTH;
+  const spies: PlacedSpy[] = [];
+  const holders = new Map<Namespace, readonly string[]>([[namespace, []]]);
+  for (const [holder, path] of holders) {
+    for (const key of Object.getOwnPropertyNames(holder)) {
+      const { get, set, value: data } = descriptorOf(holder, key);
+      if (isSpy(set)) spies.push({ id, path, key, slot: "set", spy: set });
+      if (isSpy(get)) spies.push({ id, path, key, slot: "get", spy: get });
+      const value: unknown = get && holder === namespace && !isSpy(get) ? exported(namespace, key) : data;
+      if (isSpy(value)) spies.push({ id, path, key, slot: "value", spy: value });
+      else if (path.length < depth && mayHoldSpy(value) && !holders.has(value))
+        holders.set(value, [...path, key]);
+    }
+  }
+  return spies;
+}
+
+function isSpy(value: unknown): boolean {
+  return typeof value === "function" && !types.isProxy(value) && Object.hasOwn(value, "_isMockFunction");
+}
+
+function mayHoldSpy(value: unknown): value is Namespace {
+  const isCollection = Array.isArray(value) || ArrayBuffer.isView(value);
+  return isObject(value) && !isCollection && !types.isProxy(value) && value !== (globalThis as unknown);
+}
+
+/** An export that is not initialized yet throws. */
+function descriptorOf(holder: Namespace, key: string): PropertyDescriptor {
+  try {
+    return Object.getOwnPropertyDescriptor(holder, key) ?? {};
+  } catch {
+    return {};
+  }
+}
+
+function exported(namespace: Namespace, key: string): unknown {
+  try {
+    return namespace[key];
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,70 @@
+import { MOCK_ROOT, SPIES_ROOT } from "../../../../agent/src/modules/names.js";
+import type { ModuleRequest, PlacedSpy } from "../../../../agent/src/modules/types.js";
+import type { Bundle } from "../../bundle/types.js";
+import { mockedModule, mockFor, runFactory } from "./mocks.js";
+import { MOCK_PREFIX, mocker, nodeOf, worker } from "./runner.js";
+import { maySpy, spiesOn } from "./spies.js";
+
+/** The mocks and spies that one call reaches. They travel as captured values, so they have the host's state. */
+export class TestDoubles {
+  readonly #mockIds = new Set<string>();
+  readonly #spies: PlacedSpy[] = [];
+  readonly #searched = new Set<string>();
+  readonly #maySpy = maySpy();
+
+  /** The roots to capture: mocks first, since modules need them as they load. */
+  around(roots: Readonly<Record<string, unknown>>): Record<string, unknown> {
+    const mocks = [...this.#mockIds].map((id) => [MOCK_ROOT + id, mockedModule(id)]);
+    return {
+      ...Object.fromEntries(mocks),
+      ...roots,
+      ...(this.#spies.length > 0 && { [SPIES_ROOT]: this.#spies }),
+    };
+  }
+
+  /** Follows the imports that the host has made, which takes no `await`. Returns whether it found more. */
+  findAhead(requests: readonly ModuleRequest[]): boolean {
+    if (!this.#maySpy && mocker().getMockerRegistry().registryById.size === 0) return false;
+    const [modules, mocks] = [new Set<string>(), new Set<string>()];
+    const follow = (id: string, importer: string | undefined, how: "static" | "dynamic"): void => {
+      const mock = mockFor(id, importer === undefined ? undefined : nodeOf(importer), how);
+      if (!mock) modules.add(id);
+      else if (mock.type === "redirect") modules.add(mock.redirect);
+      else if (mockedModule(id)) mocks.add(id);
+    };
+    for (const request of requests) {
+      if (request.kind === "import") {
+        const node = worker().evaluatedModules.getModuleByUrl(request.specifier);
+        if (node) follow(node.id, request.importer, "dynamic");
+      } else if (request.kind === "loaded" && request.id.startsWith(MOCK_PREFIX)) {
+        follow(request.id.slice(MOCK_PREFIX.length), undefined, "dynamic");
+      } else if (request.kind === "loaded") {
+        modules.add(request.id);
+      }
+    }
+    for (const id of modules)
+      for (const imported of nodeOf(id)?.imports ?? []) follow(imported, id, "static");
+    return this.#add(modules, mocks);
+  }
+
+  /** Adds what only the bundle shows: what lies behind an `import()` that the host has not made. */
+  async findIn({ moduleIds, mockIds }: Bundle): Promise<boolean> {
+    for (const id of mockIds) if (!mockedModule(id)) await runFactory(id);
+    return this.#add(moduleIds, mockIds);
+  }
+
+  #add(moduleIds: Iterable<string>, mockIds: Iterable<string>): boolean {
+    const before = this.#spies.length + this.#mockIds.size;
+    for (const id of mockIds) this.#mockIds.add(id);
+    for (const id of this.#maySpy ? moduleIds : []) {
+      if (!this.#searched.has(id)) this.#spies.push(...spiesOn(id));
+      this.#searched.add(id);
+    }
+    return this.#spies.length + this.#mockIds.size > before;
+  }
+
+  /** The modules that spies are to be put on. */
+  spiedModules(): ModuleRequest[] {
+    return this.#spies.map(({ id }) => ({ kind: "loaded", id }));
+  }
+}
