@@ -16,6 +16,7 @@ export const labels = {
 
 /** Labels cannot change, so a container is kept by giving it a name that starts like this. */
 export const keptPrefix = "vitest-in-container-kept-";
+export const keptName = (containerId: string): string => keptPrefix + containerId.slice(0, 12);
 
 /** Names the images of builds that have no `tag`. */
 export const buildRepository = "localhost/vitest-in-container-build";

@@ -1,6 +1,6 @@
 import type { Engine } from "../engine/engine.js";
 import { reasonOf } from "../errors.js";
-import { buildRepository, keptPrefix, labels, type Lifetime } from "./labels.js";
+import { buildRepository, keptName, keptPrefix, labels, type Lifetime } from "./labels.js";
 import { isDead } from "./owner.js";
 import { removeResource, type ResourceKind } from "./remove.js";
 
@@ -61,6 +61,14 @@ export async function listResources(
     }),
   ];
   return all.filter((resource) => resource.lifetime !== undefined);
+}
+
+/** These have none of our labels, only the name that `keep()` gave them. */
+export async function listKeptFromFactories({ docker }: Engine): Promise<Resource[]> {
+  const named = await docker.listContainers({ all: true, filters: JSON.stringify({ name: [keptPrefix] }) });
+  return named
+    .filter(({ Id, Names, Labels }) => Names.includes(`/${keptName(Id)}`) && !Labels?.[labels.run])
+    .map(({ Id }) => ({ kind: "container", id: Id, name: keptName(Id), lifetime: "kept" }));
 }
 
 export function isTemporary({ lifetime }: Resource): boolean {

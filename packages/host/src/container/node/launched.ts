@@ -1,5 +1,5 @@
 import { performance } from "node:perf_hooks";
-import { keptPrefix } from "../cleanup/labels.js";
+import { keptName } from "../cleanup/labels.js";
 import { addressOf, engineFailure, type Engine } from "../engine/engine.js";
 import { ProcessStream } from "../engine/process-stream.js";
 import { startExec, type ExecOptions } from "../resources/exec.js";
@@ -74,7 +74,7 @@ export function handleOf(
   let kept: Promise<string> | undefined;
 
   const keep = async (): Promise<string> => {
-    const name = owned ? keptPrefix + id.slice(0, 12) : id.slice(0, 12);
+    const name = owned ? keptName(id) : id.slice(0, 12);
     if (owned) {
       await engine.docker
         .getContainer(id)

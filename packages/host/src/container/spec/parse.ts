@@ -11,6 +11,8 @@ export interface SpecContext extends Dialect {
   readonly defaults: ContainerDefaults;
 }
 
+export const defaultRuntime = `node:${process.versions.node.split(".")[0]}-slim`;
+
 const builtInNetworks = [undefined, "none", "bridge", "host"];
 
 export function parseSpec(input: unknown, context: SpecContext): Spec {
@@ -42,7 +44,7 @@ export function parseSpec(input: unknown, context: SpecContext): Spec {
     files,
     mounts,
     network: network === undefined ? undefined : nameOf(network),
-    runtime: option("runtime") ?? `node:${process.versions.node.split(".")[0]}-slim`,
+    runtime: option("runtime") ?? defaultRuntime,
     startTimeout: option("startTimeout") ?? 300_000,
     external: [...new Set(option("external"))].sort(),
     shared: option("shared") ?? false,

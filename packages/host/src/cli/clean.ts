@@ -1,0 +1,27 @@
+import { isAbandoned, isTemporary, listKeptFromFactories, listResources, removeResources, type Resource } from "../container/cleanup/sweep.js";
+import { findEngine, openEngine } from "../container/engine/engine.js";
+
+/** Resolves to whether everything that should go is gone. */
+export async function clean({ all, dryRun }: { all: boolean; dryRun: boolean }): Promise<boolean> {
+  const engine = await openEngine(await findEngine());
+  const resources = [...(await listResources(engine)), ...(await listKeptFromFactories(engine))];
+  const live = all ? [] : resources.filter((one) => isTemporary(one) && !isAbandoned(engine, one));
+  // A live run counts on the images that it has built and the Node that it has borrowed.
+  const spared = live.length > 0 ? [...live, ...resources.filter(({ lifetime }) => lifetime === "cache")] : [];
+  const doomed = resources.filter((resource) => !spared.includes(resource));
+
+  const removals = dryRun ? [] : await removeResources(engine, doomed);
+  if (dryRun) for (const resource of doomed) console.log(`Would remove ${describe(resource)}`);
+  for (const { resource, failure } of removals) {
+    if (failure) console.error(`Cannot remove ${describe(resource)}: ${failure}`);
+    else console.log(`Removed ${describe(resource)}`);
+  }
+  for (const resource of spared) console.log(`Left ${describe(resource)}`);
+  if (spared.length > 0) console.log("A run that may be alive uses what was left. `clean --all` removes that too.");
+  if (resources.length === 0) console.log("Nothing to remove.");
+  return removals.every(({ failure }) => !failure);
+}
+
+function describe({ kind, name }: Resource): string {
+  return `${kind} ${name.replace(/^sha256:(.{12}).*/, "$1")}`;
+}

@@ -1,0 +1,48 @@
+import { parseArgs } from "node:util";
+import { reasonOf } from "../container/errors.js";
+import { clean } from "./clean.js";
+import { doctor } from "./doctor.js";
+
+const usage = `Usage: vitest-in-container <command>
+
+  doctor [image]   Show which engine is used and how it was found, and run Node in a container.
+                   The default image is the official Node image of this Node's version.
+    --runtime <image>   Where to borrow Node from, if the image has none.
+
+  clean            Remove kept and reused containers, caches, and what dead runs have left.
+    --all          Also remove what belongs to runs that are alive, or on other machines.
+    --dry-run      Only list what would be removed.`;
+
+/** Resolves to the exit code. */
+export async function main(args: readonly string[]): Promise<number> {
+  if (args.includes("--help") || args.includes("-h") || args[0] === "help") {
+    console.log(usage);
+    return 0;
+  }
+  let command: () => Promise<boolean>;
+  try {
+    command = parseCommand(args);
+  } catch (error) {
+    console.error(`${reasonOf(error)}\n\n${usage}`);
+    return 2;
+  }
+  try {
+    return (await command()) ? 0 : 1;
+  } catch (error) {
+    console.error(reasonOf(error));
+    return 1;
+  }
+}
+
+function parseCommand([name, ...args]: readonly string[]): () => Promise<boolean> {
+  if (name === "doctor") {
+    const { values, positionals } = parseArgs({ args, allowPositionals: true, options: { runtime: { type: "string" } } });
+    if (positionals.length > 1) throw new Error("doctor takes one image.");
+    return () => doctor({ image: positionals[0], runtime: values.runtime });
+  }
+  if (name === "clean") {
+    const { values } = parseArgs({ args, options: { all: { type: "boolean" }, "dry-run": { type: "boolean" } } });
+    return () => clean({ all: values.all ?? false, dryRun: values["dry-run"] ?? false });
+  }
+  throw new Error(name ? `Unknown command "${name}".` : "Name a command.");
+}
