@@ -11,7 +11,7 @@ const lateLibraries = ["libnss_dns.so.2", "libnss_files.so.2", "libresolv.so.2"]
 
 /**
  * Copies the running Node, with its loader and libraries, into `folder`, from where it then runs in any image.
- * Several processes may do so at once. `node` appears last, so the copy is whole when it exists.
+ * Several processes may do so at once. The file `whole` comes last, here and in an archive of the folder.
  */
 export function lendNode(folder: string): void {
   const install = (name: string, content: Buffer, check?: (path: string) => void): void => {
@@ -37,6 +37,7 @@ export function lendNode(folder: string): void {
   }
   fs.chmodSync(folder, 0o755);
   install("node", executable, (draft) => execFileSync(draft, ["--version"]));
+  install("whole", Buffer.alloc(0));
 }
 
 /**

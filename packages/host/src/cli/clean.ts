@@ -1,4 +1,11 @@
-import { isAbandoned, isTemporary, listKeptFromFactories, listResources, removeResources, type Resource } from "../container/cleanup/sweep.js";
+import {
+  isAbandoned,
+  isTemporary,
+  listKeptFromFactories,
+  listResources,
+  removeResources,
+  type Resource,
+} from "../container/cleanup/sweep.js";
 import { findEngine, openEngine } from "../container/engine/engine.js";
 
 /** Resolves to whether everything that should go is gone. */
@@ -7,7 +14,8 @@ export async function clean({ all, dryRun }: { all: boolean; dryRun: boolean }):
   const resources = [...(await listResources(engine)), ...(await listKeptFromFactories(engine))];
   const live = all ? [] : resources.filter((one) => isTemporary(one) && !isAbandoned(engine, one));
   // A live run counts on the images that it has built and the Node that it has borrowed.
-  const spared = live.length > 0 ? [...live, ...resources.filter(({ lifetime }) => lifetime === "cache")] : [];
+  const spared =
+    live.length > 0 ? [...live, ...resources.filter(({ lifetime }) => lifetime === "cache")] : [];
   const doomed = resources.filter((resource) => !spared.includes(resource));
 
   const removals = dryRun ? [] : await removeResources(engine, doomed);
@@ -17,7 +25,8 @@ export async function clean({ all, dryRun }: { all: boolean; dryRun: boolean }):
     else console.log(`Removed ${describe(resource)}`);
   }
   for (const resource of spared) console.log(`Left ${describe(resource)}`);
-  if (spared.length > 0) console.log("A run that may be alive uses what was left. `clean --all` removes that too.");
+  if (spared.length > 0)
+    console.log("A run that may be alive uses what was left. `clean --all` removes that too.");
   if (resources.length === 0) console.log("Nothing to remove.");
   return removals.every(({ failure }) => !failure);
 }

@@ -21,21 +21,33 @@ export async function doctor({ image, runtime }: { image?: string; runtime?: str
   await showEngine(await openEngine(await findEngine()));
 
   const start = performance.now();
-  await using node = await run.launchNode(spec, { script, keepable: false, signal: new AbortController().signal });
+  await using node = await run.launchNode(spec, {
+    script,
+    keepable: false,
+    signal: new AbortController().signal,
+  });
   const version = await attempt(30_000, () => versionOf(node));
   if (!version) throw new Error(`Node did not answer in ${spec.label}: ${await node.explainEnd()}`);
   if (parseInt(version.slice(1), 10) < oldestNode) {
-    throw new Error(`${spec.label} has Node ${version}, and tests need ${oldestNode} or later. Use a newer image.`);
+    throw new Error(
+      `${spec.label} has Node ${version}, and tests need ${oldestNode} or later. Use a newer image.`,
+    );
   }
   const { nodeBorrowedFrom, imageMs } = node.facts;
   const borrowed = nodeBorrowedFrom ? `, borrowed from ${nodeBorrowedFrom},` : "";
-  show("Container", `Node ${version}${borrowed} answered in ${spec.label} after ${Math.round(performance.now() - start - imageMs)} ms`);
+  show(
+    "Container",
+    `Node ${version}${borrowed} answered in ${spec.label} after ${Math.round(performance.now() - start - imageMs)} ms`,
+  );
   return true;
 }
 
 async function showEngine(engine: Engine): Promise<void> {
   const { Version, Os, Arch } = await engine.docker.version();
-  show("Engine", `${engine.isPodman ? "Podman" : "Docker"} ${Version}, ${Os}/${Arch}, API ${engine.apiVersion}`);
+  show(
+    "Engine",
+    `${engine.isPodman ? "Podman" : "Docker"} ${Version}, ${Os}/${Arch}, API ${engine.apiVersion}`,
+  );
   show("Address", `${addressOf(engine.endpoint)}${engine.endpoint.tls ? " with TLS" : ""}`);
   show("Found by", engine.endpoint.foundBy);
 

@@ -36,12 +36,19 @@ export async function main(args: readonly string[]): Promise<number> {
 
 function parseCommand([name, ...args]: readonly string[]): () => Promise<boolean> {
   if (name === "doctor") {
-    const { values, positionals } = parseArgs({ args, allowPositionals: true, options: { runtime: { type: "string" } } });
+    const { values, positionals } = parseArgs({
+      args,
+      allowPositionals: true,
+      options: { runtime: { type: "string" } },
+    });
     if (positionals.length > 1) throw new Error("doctor takes one image.");
     return () => doctor({ image: positionals[0], runtime: values.runtime });
   }
   if (name === "clean") {
-    const { values } = parseArgs({ args, options: { all: { type: "boolean" }, "dry-run": { type: "boolean" } } });
+    const { values } = parseArgs({
+      args,
+      options: { all: { type: "boolean" }, "dry-run": { type: "boolean" } },
+    });
     return () => clean({ all: values.all ?? false, dryRun: values["dry-run"] ?? false });
   }
   throw new Error(name ? `Unknown command "${name}".` : "Name a command.");

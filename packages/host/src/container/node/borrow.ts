@@ -5,7 +5,7 @@ import { packageFile } from "../../package-file.js";
 import { digestOf } from "../digest.js";
 import { ContainerError, indent, printable, reasonOf } from "../errors.js";
 import type { Image } from "../images/image.js";
-import { getArchive, kindOfPath, putArchive, type Destination } from "../resources/files.js";
+import { getArchive, kindOfPath, makeFolder, putArchive, type Destination } from "../resources/files.js";
 import { createBareContainer, createVolume, discard, type OwnedContainer } from "../resources/owned.js";
 import type { Member } from "../run/member.js";
 import type { Spec } from "../spec/types.js";
@@ -17,6 +17,11 @@ import { findNode } from "./find.js";
 /** Short, because it has to fit twice where the executable names its loader. */
 const folder = "/.vic-node";
 export const borrowedNode = `${folder}/node`;
+
+/** Whether a container has the whole of a borrowed Node, and not just the start of a copy that broke off. */
+export async function hasLoan(container: Destination): Promise<boolean> {
+  return (await kindOfPath(container, `${folder}/whole`)) !== undefined;
+}
 
 /** A volume that holds a Node which runs in any image of its architecture. */
 export interface Loan {
@@ -58,7 +63,8 @@ export async function copyLoan(member: Member, spec: Spec, loan: Loan, to: Desti
   const config = { ...processConfig(["none"]), Image: loan.runtime.id, HostConfig: { Mounts: [loan.mount] } };
   const holder = await createBareContainer(member, config, { signal });
   try {
-    await putArchive(to, await getArchive({ ...to, id: holder.id }, folder), "/");
+    await makeFolder(to, folder);
+    await putArchive(to, await getArchive({ ...to, id: holder.id }, `${folder}/.`), folder);
   } catch (error) {
     signal.throwIfAborted();
     throw new ContainerError(
@@ -103,7 +109,7 @@ async function prepareLoan(
   };
 
   const node = await withLender(["none"], async (_, at) =>
-    (await kindOfPath(at, borrowedNode)) ? borrowedNode : findNode(at, runtime),
+    (await hasLoan(at)) ? borrowedNode : findNode(at, runtime),
   );
   if (node === borrowedNode) return loan;
   if (!node) throw new ContainerError(`${label} has no Node either.`);

@@ -61,6 +61,10 @@ export async function explainEnd(node: NodeProcess): Promise<string> {
     return `the container ran out of memory (${limit})`;
   }
 
+  if (exitCode === SIGKILLED && node.memory && engine.isPodman) {
+    return `the container was killed, probably for lack of memory (its limit is ${formatBytes(node.memory)})`;
+  }
+
   const execFailed = exec && /^(OCI runtime|unable to find|exec )/.test(stdio.firstStdout);
   const output = printable(execFailed ? stdio.firstStdout : stdio.lastStderr).trim();
   if (cannotExecute(output)) return explainArchitecture(engine, node.label, node.platform);

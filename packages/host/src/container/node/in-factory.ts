@@ -3,12 +3,12 @@ import { removeResource } from "../cleanup/remove.js";
 import { addressOf } from "../engine/engine.js";
 import { ContainerError, unlessMissing } from "../errors.js";
 import { inspectImage, parseEnv } from "../images/image.js";
-import { kindOfPath, listFiles, putEntries, type Destination } from "../resources/files.js";
+import { listFiles, makeFolder, putEntries, type Destination } from "../resources/files.js";
 import { discard, type Owned } from "../resources/owned.js";
 import { describeValue } from "../spec/rules.js";
 import type { FactorySource } from "../spec/types.js";
 import { abortable, attempt } from "../waiting.js";
-import { borrowedNode, borrowNode, copyLoan } from "./borrow.js";
+import { borrowedNode, borrowNode, copyLoan, hasLoan } from "./borrow.js";
 import { findNode } from "./find.js";
 import { execNode, splitNodeOptions, type Launch, type Launching } from "./launched.js";
 
@@ -99,7 +99,8 @@ async function startIn(name: string, launching: Launching): Promise<Launch> {
     command: Config.Cmd ?? [],
   };
   await putEntries(at, await listFiles(spec.files));
-  await makeFolder(at, spec.workdir);
+  // `docker run` creates a missing working directory, and `docker exec` does not.
+  if (spec.workdir) await makeFolder(at, spec.workdir);
 
   const ownNode = await findNode(at, hints, spec.env.PATH);
   if (!ownNode)
@@ -131,15 +132,9 @@ async function startIn(name: string, launching: Launching): Promise<Launch> {
 /** Tests in several workers may share one container, and none may run a Node that is half copied. */
 function provideNode(at: Destination, platform: string, { member, spec }: Launching): Promise<void> {
   return member.exclusive(`node in ${at.id}`, async () => {
-    if (await kindOfPath(at, borrowedNode)) return;
+    if (await hasLoan(at)) return;
     await copyLoan(member, spec, await borrowNode(member, spec, platform, at.signal), at);
   });
-}
-
-/** `docker run` creates a missing working directory, and `docker exec` does not. */
-async function makeFolder(at: Destination, path: string | undefined): Promise<void> {
-  if (!path || (await kindOfPath(at, path))) return;
-  await putEntries(at, [{ type: "directory", name: path.slice(1), mode: 0o755 }]);
 }
 
 function notRunning(image: string, state: { Status: string; ExitCode: number }): ContainerError {

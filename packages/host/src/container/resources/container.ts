@@ -1,4 +1,5 @@
 import { existsSync } from "node:fs";
+import { json } from "node:stream/consumers";
 import type { ContainerCreateOptions, HostConfig, MountSettings } from "dockerode";
 import type { Entry } from "../archive.js";
 import { labels } from "../cleanup/labels.js";
@@ -116,7 +117,9 @@ function tmpfsOf(mount: MountSpec): [string, string][] {
 function checkBinds(engine: Engine, spec: Spec): void {
   for (const mount of spec.mounts) {
     if (mount.type === "bind" && engine.isPodman && engine.local && !existsSync(mount.source)) {
-      throw new ContainerError(`Cannot create a container: bind source path does not exist: ${mount.source}`);
+      throw new ContainerError(
+        `Cannot create the container: bind source path does not exist: ${mount.source}`,
+      );
     }
   }
 }
@@ -149,10 +152,12 @@ async function commitFiles(
   const stage = await createBareContainer(member, { Image: image.id, Cmd }, { signal });
   try {
     await putEntries({ engine, id: stage.id, signal }, entries);
-    return await createOwned(member, "image", { lifetime, signal }, async (_, own) => {
-      const changes = Object.entries(own).map(([name, value]) => `LABEL ${name}=${JSON.stringify(value)}`);
-      const call = { _query: { container: stage.id, changes }, _body: {} };
-      return ((await stage.container.commit(call)) as { Id: string }).Id;
+    return await createOwned(member, "image", { lifetime, signal }, async ({ http }, Labels) => {
+      const answer = await http.stream("POST", "/commit", {
+        query: { container: stage.id },
+        body: { Labels },
+      });
+      return ((await json(answer)) as { Id: string }).Id;
     });
   } finally {
     await discard(stage);

@@ -61,6 +61,11 @@ export async function putEntries(to: Destination, entries: readonly Entry[], bas
   });
 }
 
+export async function makeFolder(to: Destination, path: string): Promise<void> {
+  if (await kindOfPath(to, path)) return;
+  await putEntries(to, [{ type: "directory", name: path.slice(1), mode: 0o755 }]);
+}
+
 export async function putArchive(
   { engine, id, signal }: Destination,
   body: Readable,

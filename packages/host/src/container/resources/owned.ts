@@ -58,7 +58,7 @@ export async function createOwned(
   } catch (error) {
     // The engine does not cancel a create, so an abandoned one is undone when it ends.
     creating.then((owned) => owned.remove()).catch(() => {});
-    throw signal.aborted ? error : engineFailure(engine, `create a ${kind}`, error);
+    throw signal.aborted ? error : engineFailure(engine, `create the ${kind}`, error);
   }
 }
 

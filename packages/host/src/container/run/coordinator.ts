@@ -35,7 +35,7 @@ export class Coordinator {
   readonly #jobs = new Map<string, Promise<unknown>>();
   #cancelJobs = new AbortController();
   #reaper: Promise<Reaper> | undefined;
-  #hasRunResources = false;
+  #runResources = 0;
   /** Whether something may be left that only a later look, by the reaper, can find. */
   #inDoubt = false;
 
@@ -59,7 +59,7 @@ export class Coordinator {
       },
       report: async (holdings) => {
         member.holdings = holdings;
-        this.#hasRunResources ||= holdings.forRun ?? false;
+        if (holdings.forRun) this.#runResources++;
         await this.#updateWill();
       },
       pull: (image, platform) =>
@@ -79,7 +79,7 @@ export class Coordinator {
   /** Whether nothing of the run is on any engine. */
   get #isIdle(): boolean {
     return (
-      !this.#inDoubt && !this.#hasRunResources && ![...this.#members].some(({ holdings }) => holdings.busy)
+      !this.#inDoubt && this.#runResources === 0 && ![...this.#members].some(({ holdings }) => holdings.busy)
     );
   }
 
@@ -89,8 +89,9 @@ export class Coordinator {
     this.#jobs.clear();
     if (this.#isIdle) return;
     this.#inDoubt ||= [...this.#members].some(({ holdings }) => holdings.busy);
-    this.#hasRunResources = false;
+    const seen = this.#runResources;
     await Promise.all(this.#belongings().map(({ endpoint, ...all }) => this.#remove(endpoint, all)));
+    this.#runResources -= seen;
   }
 
   async close(): Promise<void> {
