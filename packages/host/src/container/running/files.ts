@@ -1,0 +1,74 @@
+import { pipeline } from "node:stream";
+import { buffer } from "node:stream/consumers";
+import { ContainerError, printable, unlessMissing } from "../errors.js";
+import { getArchive, listFiles, putEntries, type Destination } from "../resources/files.js";
+import { isWithin } from "../spec/parse.js";
+import { outputLimit, runCommand } from "./command.js";
+import { calling } from "./calls.js";
+import { stateOf } from "./state.js";
+
+export async function readFile(to: Destination, path: string): Promise<Buffer> {
+  const action = `read ${path} in the container`;
+  const target = await calling(to, action, () => followLinks(to, path));
+  if (await isInMemory(to, target)) return throughCommand(to, action, { command: ["cat", target] });
+
+  return calling(to, action, async () => {
+    const archive = await getArchive(to, target).catch(unlessMissing);
+    if (!archive)
+      throw Object.assign(new ContainerError(`Cannot ${action}: no such file.`), { code: "ENOENT" });
+    const { extract } = await import("tar-stream");
+    const entries = extract();
+    pipeline(archive, entries, () => {});
+    for await (const entry of entries) {
+      const { type, size = 0 } = entry.header;
+      if (type !== "file") throw new ContainerError(`Cannot ${action}: it is a ${type}, not a file.`);
+      if (size > outputLimit)
+        throw new ContainerError(`Cannot ${action}: it exceeds ${outputLimit >> 20} MiB.`);
+      return await buffer(entry);
+    }
+    throw new ContainerError(`Cannot ${action}: the engine sent nothing.`);
+  });
+}
+
+export async function writeFile(to: Destination, path: string, content: Buffer, mode = 0o644): Promise<void> {
+  const action = `write ${path} in the container`;
+  const target = await calling(to, action, () => followLinks(to, path));
+  if (!(await isInMemory(to, target)))
+    return putEntries(to, await listFiles([{ path: target, content, mode }]));
+
+  const script = 'mkdir -p "$(dirname "$0")" && cat >"$0" && chmod "$1" "$0"';
+  await throughCommand(to, action, {
+    command: ["sh", "-c", script, target, mode.toString(8)],
+    input: content,
+  });
+}
+
+/** The archive calls take a link for the file itself. The engine resolves a whole chain at once. */
+async function followLinks({ engine, id, signal }: Destination, path: string): Promise<string> {
+  const call = { query: { path }, signal };
+  const response = await engine.http.stream("HEAD", `/containers/${id}/archive`, call).catch(unlessMissing);
+  const header = response?.resume().headers["x-docker-container-path-stat"];
+  if (typeof header !== "string") return path;
+  return (JSON.parse(Buffer.from(header, "base64").toString()) as { linkTarget?: string }).linkTarget || path;
+}
+
+/** The archive calls see what lies under these mounts, instead of what the container sees. */
+async function isInMemory(to: Destination, path: string): Promise<boolean> {
+  const mounts = ["/proc", "/sys", "/dev", ...((await stateOf(to))?.tmpfs ?? [])];
+  return mounts.some((mount) => isWithin(path, mount));
+}
+
+async function throughCommand(
+  to: Destination,
+  action: string,
+  options: { command: string[]; input?: Buffer },
+): Promise<Buffer> {
+  const { exitCode, stdout, stderr } = await runCommand(to, { ...options, user: "0" });
+  if (exitCode === 0) return stdout;
+  const reason =
+    exitCode >= 126
+      ? `it is in memory, where only the image's own \`${options.command[0]}\` can reach it, and there is none.`
+      : printable(stderr.toString("utf8", 0, 1000)).trim();
+  const code = /No such file/.test(reason) ? { code: "ENOENT" } : {};
+  throw Object.assign(new ContainerError(`Cannot ${action}: ${reason}`), code);
+}

@@ -1,0 +1,60 @@
+import { StringDecoder } from "node:string_decoder";
+import { demultiplexer, type OnOutput } from "../engine/process-stream.js";
+import { printable } from "../errors.js";
+import type { Destination } from "../resources/files.js";
+import { attempt } from "../waiting.js";
+import { calling } from "./calls.js";
+import { stateOf } from "./state.js";
+
+const longestLine = 1 << 20;
+
+async function readLogs(to: Destination, query: Record<string, string>, onOutput: OnOutput): Promise<void> {
+  await calling(to, "read the container's logs", async () => {
+    const tty = (await stateOf(to))?.tty;
+    const onChunk = tty ? (chunk: Buffer): void => onOutput("stdout", chunk) : demultiplexer(onOutput);
+    const call = { query: { stdout: "1", stderr: "1", ...query }, signal: to.signal };
+    for await (const chunk of await to.engine.http.stream("GET", `/containers/${to.id}/logs`, call)) {
+      onChunk(chunk as Buffer);
+    }
+  });
+}
+
+/** Both streams in the order of writing: the last `lines`, and of those the last `bytes`. */
+export async function logsOf(to: Destination, bytes: number, lines?: number): Promise<string> {
+  let chunks: Buffer[] = [];
+  let size = 0;
+  const last = (): Buffer => Buffer.concat(chunks).subarray(-bytes);
+  await readLogs(to, { tail: String(lines ?? "all") }, (_stream, data) => {
+    chunks.push(data);
+    size += data.length;
+    if (size > 2 * bytes) [chunks, size] = [[last()], bytes];
+  });
+  return last().toString();
+}
+
+/** The end of the logs, fit for a message. Never rejects. */
+export async function lastLogLines(
+  { engine, id }: Omit<Destination, "signal">,
+  lines: number,
+): Promise<string> {
+  const logs = await attempt(5000, (signal) => logsOf({ engine, id, signal }, lines * 400, lines));
+  return logs === undefined ? "(the logs cannot be read)" : printable(logs).trimEnd() || "(no output)";
+}
+
+/** Passes on each line written since an instant, until the container stops or the signal aborts. */
+export function followLogs(to: Destination, since: string, onLine: (line: string) => void): Promise<void> {
+  const open = (): { decoder: StringDecoder; rest: string } => ({ decoder: new StringDecoder(), rest: "" });
+  const streams = { stdout: open(), stderr: open() };
+  return readLogs(to, { follow: "1", since: unixTime(since) }, (name, data) => {
+    const stream = streams[name];
+    const lines = (stream.rest + stream.decoder.write(data)).split(/\r?\n/);
+    stream.rest = lines.pop()!.slice(-longestLine);
+    for (const line of lines) onLine(line);
+  });
+}
+
+/** Keeps the nanoseconds: the last line before a restart may be less than a millisecond older. */
+function unixTime(instant: string): string {
+  const fraction = /\.(\d+)/.exec(instant)?.[1] ?? "";
+  return `${Math.floor(Date.parse(instant) / 1000)}.${fraction.padEnd(9, "0")}`;
+}

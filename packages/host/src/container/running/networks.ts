@@ -1,0 +1,22 @@
+import { engineFailure, type Engine } from "../engine/engine.js";
+import { reasonOf, unlessMissing } from "../errors.js";
+import type { Destination } from "../resources/files.js";
+import { calling, post } from "./calls.js";
+
+export async function networkExists(engine: Engine, name: string): Promise<boolean> {
+  try {
+    return Boolean(await engine.docker.getNetwork(name).inspect().catch(unlessMissing));
+  } catch (error) {
+    throw engineFailure(engine, `look up the network ${name}`, error);
+  }
+}
+
+/** Joining twice is harmless. */
+export function joinNetwork(to: Destination, network: string, aliases: readonly string[]): Promise<void> {
+  const body = { Container: to.id, EndpointConfig: { Aliases: aliases } };
+  return calling(to, `connect the container to the network ${network}`, () =>
+    post(to, `/networks/${encodeURIComponent(network)}/connect`, { body }).catch((error: unknown) => {
+      if (!/already (exists|connected|attached)/.test(reasonOf(error))) throw error;
+    }),
+  );
+}

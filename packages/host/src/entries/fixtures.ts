@@ -1,0 +1,9 @@
+export { mariadb, mysql } from "../services/presets/mysql.js";
+export { nginx } from "../services/presets/nginx.js";
+export { postgres } from "../services/presets/postgres.js";
+export { rabbitmq } from "../services/presets/rabbitmq.js";
+export { redis } from "../services/presets/redis.js";
+export { databaseFixture, serviceFixture, type ServiceFixture } from "../vitest/fixtures/service-fixture.js";
+export type { SqlDetails } from "../services/presets/postgres.js";
+export type { Credentials, Endpoint } from "../services/presets/preset.js";
+export type { RedisDetails } from "../services/presets/redis.js";

@@ -1,0 +1,102 @@
+import { ContainerError } from "../container/errors.js";
+import type { Run } from "../container/index.js";
+import type { Destination } from "../container/resources/files.js";
+import type { ContainerState } from "../container/running/state.js";
+import { abortable } from "../container/waiting.js";
+import { portKey } from "./address.js";
+import { controlsOf } from "./controls.js";
+import { briefly } from "./limits.js";
+import { logsThatOutlast } from "./log-source.js";
+import { register, use } from "./registry.js";
+import type { ServiceSpec } from "./spec.js";
+import type { Address, Connection, Database, Service } from "./types.js";
+
+/** A running container, and how container tests reach it. */
+export interface Placement extends Omit<Destination, "signal"> {
+  readonly state: ContainerState;
+  readonly alias: string;
+  readonly network: string | undefined;
+  /** What disposing of the service does. */
+  release(): Promise<void>;
+}
+
+export function createService(run: Run, spec: ServiceSpec, placement: Placement): Service {
+  const { engine, id, state, network } = placement;
+  const addresses = addressesOf(spec, placement);
+  const logs = logsThatOutlast({ engine, id }, spec.label);
+
+  let stopping: Promise<void> | undefined;
+  const stop = (): Promise<void> =>
+    (stopping ??= run.offTheClock(async () => {
+      if (!spec.reuse) await logs.save();
+      await placement.release();
+    }));
+  const inUse = (): void => {
+    use(service);
+    if (stopping && !spec.reuse) throw new ContainerError(`The service ${spec.label} has been stopped.`);
+  };
+
+  const createDatabase = (): Promise<Database<object>> =>
+    briefly(run, `create a database on ${spec.label}`, async (signal) => {
+      inUse();
+      const { details, drop } = await abortable(spec.createDatabase!(service), signal);
+      let dropping: Promise<void> | undefined;
+      const dispose = async (): Promise<void> => {
+        if (stopping && !spec.reuse) return;
+        await (dropping ??= briefly(run, `drop a database on ${spec.label}`, (limit) =>
+          abortable(drop(), limit),
+        ));
+      };
+      const { outside, inside } = connectionsOf(addresses, details);
+      const database = withMembers(outside, { [Symbol.asyncDispose]: dispose });
+      register(database, { travel: { data: inside, network, hostOnly: [] }, logs });
+      return database;
+    });
+
+  const members = {
+    ...controlsOf({ engine, id }, { address: addresses.outside, ports: spec.ports, inUse }),
+    ...(spec.createDatabase && { createDatabase }),
+    stop,
+  };
+  const { outside, inside } = connectionsOf(addresses, spec.details);
+  const service: Service = withMembers({ id, ...outside }, { ...members, [Symbol.asyncDispose]: stop });
+  const lent = { id, [Symbol.for("vitest-in-container.lent")]: true };
+  register(service, {
+    travel: { data: { id, ...inside }, network, hostOnly: Object.keys(members) },
+    spec: { factory: () => (inUse(), lent), runtime: spec.runtime, shared: false },
+    logs,
+  });
+  return service;
+}
+
+type Sides<T> = { readonly outside: T; readonly inside: T };
+
+function addressesOf({ ports }: ServiceSpec, { engine, state, alias }: Placement): Sides<Address> {
+  const outside = ports.map((port) => [port, state.published.get(portKey(port))]);
+  const inside = ports.map((port) => [port, parseInt(String(port))]);
+  return {
+    outside: { host: engine.publishedHost, ports: Object.fromEntries(outside) as Address["ports"] },
+    inside: { host: alias, ports: Object.fromEntries(inside) as Address["ports"] },
+  };
+}
+
+function connectionsOf(addresses: Sides<Address>, details?: (address: Address) => object): Sides<Connection> {
+  const describe = (address: Address): Address => ({ ...details?.(address), ...address });
+  const internal = describe(addresses.inside);
+  return { outside: { ...describe(addresses.outside), internal }, inside: { ...internal, internal } };
+}
+
+/** Not enumerable, so that printing or comparing a service shows its connection details alone. */
+function withMembers<Data extends object, Members extends object>(
+  data: Data,
+  members: Members,
+): Data & Members {
+  for (const key of Reflect.ownKeys(members)) {
+    Object.defineProperty(data, key, {
+      value: Reflect.get(members, key),
+      writable: true,
+      configurable: true,
+    });
+  }
+  return data as Data & Members;
+}

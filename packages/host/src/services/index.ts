@@ -1,0 +1,38 @@
+import { currentRun, type Run } from "../container/run/run.js";
+import type {
+  DatabaseServer,
+  DatabaseServerOptions,
+  Network,
+  Service,
+  ServiceOptions,
+  Volume,
+} from "./types.js";
+
+export { connectionOf, lend } from "./registry.js";
+export type * from "./types.js";
+
+/** Starts a container for a test to talk to, and resolves once it is ready. */
+export function startContainer<Details>(
+  options: DatabaseServerOptions<Details>,
+): Promise<DatabaseServer<Details>>;
+export function startContainer<Details = object>(
+  options: string | ServiceOptions<Details>,
+): Promise<Service<Details>>;
+export function startContainer(options: unknown): Promise<unknown> {
+  return offTheClock(async (run) => (await import("./start.js")).startService(run, options));
+}
+
+/** Creates a network on which containers find each other by their `aliases`. */
+export function createNetwork(): Promise<Network> {
+  return offTheClock(async (run) => (await import("./networks.js")).openNetwork(run));
+}
+
+/** Creates an empty volume, for `mounts`. */
+export function createVolume(): Promise<Volume> {
+  return offTheClock(async (run) => (await import("./volumes.js")).openVolume(run));
+}
+
+async function offTheClock<T>(work: (run: Run) => Promise<T>): Promise<T> {
+  const run = currentRun();
+  return await run.offTheClock(() => work(run));
+}

@@ -1,0 +1,103 @@
+import type { Lifetime } from "../container/cleanup/labels.js";
+import type { Run } from "../container/index.js";
+import { borrowNode } from "../container/node/borrow.js";
+import { createContainer, imageOf } from "../container/resources/container.js";
+import type { ContainerCreation, CreatedContainer } from "../container/resources/container.js";
+import type { Destination } from "../container/resources/files.js";
+import { discard } from "../container/resources/owned.js";
+import { joinNetwork } from "../container/running/networks.js";
+import { stateOf } from "../container/running/state.js";
+import { withLimit } from "../container/waiting.js";
+import { portKey } from "./address.js";
+import { createService, type Placement } from "./handle.js";
+import { defaultNetwork } from "./networks.js";
+import { isBuiltIn, type ServiceSpec } from "./spec.js";
+import type { Service } from "./types.js";
+import { notReady, untilReady } from "./wait/index.js";
+
+/** How container tests reach a service. No network can be joined from "none" or "host". */
+export type Reach = Pick<Placement, "alias" | "network">;
+
+export function withStartLimit<T>(spec: ServiceSpec, work: (signal: AbortSignal) => Promise<T>): Promise<T> {
+  const message = (): string =>
+    `The service ${spec.label} did not start within ${spec.startTimeout / 1000} s. Raise \`startTimeout\`.`;
+  return withLimit({ ms: spec.startTimeout, message }, work);
+}
+
+export async function networkFor(run: Run, { network }: ServiceSpec): Promise<string | undefined> {
+  if (network === "none" || network === "host") return undefined;
+  return isBuiltIn(network) ? defaultNetwork(run) : network;
+}
+
+/** Creates and starts a container, and waits until it is ready. A failure leaves nothing. */
+export async function launch(
+  run: Run,
+  spec: ServiceSpec,
+  { alias, network, lifetime }: Reach & { lifetime: Lifetime },
+): Promise<{ created: CreatedContainer; service: Service }> {
+  const engine = await run.member.engine();
+  // A container that outlasts the run's networks publishes its ports through the engine's own.
+  const first = spec.reuse === true && !isBuiltIn(network) ? undefined : (spec.network ?? network);
+  const aliases = [alias, ...spec.aliases];
+
+  let created: CreatedContainer | undefined;
+  try {
+    await withStartLimit(spec, async (signal) => {
+      const config = await configOf(run, spec, signal);
+      const creation = { lifetime, config, aliases: first === network ? aliases : [], signal };
+      created = await createContainer(run.member, { ...spec, network: first }, creation);
+      if (network && network !== first)
+        await joinNetwork({ engine, id: created.id, signal }, network, aliases);
+      await created.start(signal);
+    });
+    const { id, remove } = created!;
+    const release = spec.reuse ? async (): Promise<void> => {} : remove;
+    const { service, ready } = await serviceIn(run, spec, { engine, id, alias, network, release });
+    await ready();
+    return { created: created!, service };
+  } catch (error) {
+    if (created) await discard(created);
+    throw error;
+  }
+}
+
+async function configOf(
+  { member }: Run,
+  spec: ServiceSpec,
+  signal: AbortSignal,
+): Promise<ContainerCreation["config"]> {
+  const keys = spec.ports.map(portKey);
+  const binding = [{ HostIp: (await member.engine()).local ? "127.0.0.1" : "", HostPort: "" }];
+  const { platform } = await imageOf(member, spec, signal);
+  return {
+    Cmd: spec.command && [...spec.command],
+    Entrypoint: spec.entrypoint && [...spec.entrypoint],
+    ExposedPorts: Object.fromEntries(keys.map((key) => [key, {}])),
+    HostConfig: {
+      PortBindings: Object.fromEntries(keys.map((key) => [key, binding])),
+      Mounts: spec.mountsNode ? [(await borrowNode(member, spec, platform, signal)).mount] : [],
+    },
+  };
+}
+
+/** The handle of a started container, and the wait for it. */
+export async function serviceIn(
+  run: Run,
+  spec: ServiceSpec,
+  place: Omit<Placement, "state">,
+): Promise<{ service: Service; ready(): Promise<void> }> {
+  const target: Omit<Destination, "signal"> = { engine: place.engine, id: place.id };
+  const state = await withStartLimit(spec, (signal) => stateOf({ ...target, signal }));
+  const unpublished = spec.ports.find((port) => !state?.published.has(portKey(port)));
+  if (!state || unpublished !== undefined) {
+    const goal = state ? `port ${unpublished} to be published` : "its start";
+    throw await notReady(
+      target,
+      spec,
+      goal,
+      state?.running ? "an internal network publishes none" : undefined,
+    );
+  }
+  const service = createService(run, spec, { ...place, state });
+  return { service, ready: () => untilReady(target, spec, { service, state }) };
+}

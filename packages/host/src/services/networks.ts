@@ -1,0 +1,43 @@
+import { randomBytes } from "node:crypto";
+import { ContainerError, reasonOf } from "../container/errors.js";
+import type { Run } from "../container/index.js";
+import { createNetwork } from "../container/resources/owned.js";
+import { networkExists } from "../container/running/networks.js";
+import { briefly } from "./limits.js";
+import { register } from "./registry.js";
+import type { Network } from "./types.js";
+
+export async function openNetwork(run: Run): Promise<Network> {
+  const name = `vitest-in-container-network-${randomBytes(6).toString("hex")}`;
+  const owned = await briefly(run, "create a network", (signal) =>
+    createNetwork(run.member, { name, signal }).catch(explainExhaustion),
+  );
+  const network = { name, [Symbol.asyncDispose]: () => run.offTheClock(owned.remove) };
+  register(network, { travel: { data: { name }, hostOnly: [] } });
+  return network;
+}
+
+/**
+ * Where container tests reach the services that were given no network. One for a whole run, because
+ * an engine has addresses for only about 30. Its name sorts before those above: Docker publishes a
+ * container's ports through its first network by name, and picks new ones when that changes.
+ */
+export function defaultNetwork(run: Run): Promise<string> {
+  const { member } = run;
+  const name = `vitest-in-container-default-${member.runId}`;
+  return member.exclusive(name, async () => {
+    if (await networkExists(await member.engine(), name)) return name;
+    await briefly(run, "create a network", (signal) =>
+      createNetwork(member, { name, lifetime: "run", signal }).catch(explainExhaustion),
+    );
+    return name;
+  });
+}
+
+function explainExhaustion(error: unknown): never {
+  if (!/address pool|free subnet/.test(reasonOf(error))) throw error;
+  throw new ContainerError(
+    `${reasonOf(error)}\nThe engine has no addresses for another network. ` +
+      "Dispose of networks sooner, run fewer workers, or give the engine more `default-address-pools`.",
+  );
+}

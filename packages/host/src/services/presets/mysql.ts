@@ -1,0 +1,60 @@
+import type { Address, DatabaseServerOptions } from "../types.js";
+import type { SqlDetails } from "./postgres.js";
+import { endpoint, newDatabaseName, outputOf, overlay, split, type PresetOptions } from "./preset.js";
+
+const defaults = { username: "test", password: "test", database: "test" };
+type Options = PresetOptions<SqlDetails, typeof defaults>;
+
+/** MySQL. `password` is also root's. */
+export const mysql = (options: Options = {}): DatabaseServerOptions<SqlDetails> =>
+  server("mysql:8.4", options);
+
+/** MariaDB. `password` is also root's. */
+export const mariadb = (options: Options = {}): DatabaseServerOptions<SqlDetails> =>
+  server("mariadb:11", options);
+
+// MariaDB 11 has no `mysql`, and MySQL no `mariadb`. Over TCP, where the temporary server does not listen.
+const client =
+  'MYSQL_PWD="$MYSQL_ROOT_PASSWORD" exec "$(command -v mariadb || command -v mysql)" ' +
+  '--user=root --host=127.0.0.1 --default-character-set=utf8mb4 --batch --skip-column-names "$@"';
+const asRoot = (sql: string): string[] => ["sh", "-c", client, "sh", `--execute=${sql}`];
+
+function server(image: string, options: Options): DatabaseServerOptions<SqlDetails> {
+  const [{ username, password, database }, rest] = split<SqlDetails, typeof defaults>(options, defaults);
+  const detailsOf =
+    (name: string) =>
+    (address: Address): SqlDetails => {
+      const login = { username, password, database: name };
+      return { ...login, ...endpoint("mysql", address, 3306, login) };
+    };
+
+  const preset: DatabaseServerOptions<SqlDetails> = {
+    image,
+    // MariaDB reads these names too. Both refuse to create a second root.
+    env: {
+      MYSQL_ROOT_PASSWORD: password,
+      MYSQL_DATABASE: database,
+      ...(username !== "root" && { MYSQL_USER: username, MYSQL_PASSWORD: password }),
+    },
+    ports: [3306],
+    wait: [{ port: 3306 }, { command: asRoot("SELECT 1") }],
+    details: detailsOf(database),
+    async createDatabase({ exec }) {
+      const name = newDatabaseName();
+      const grant = `GRANT ALL ON ${name}.* TO \`${username.replaceAll("`", "``")}\`@'%'`;
+      await outputOf(exec(asRoot(`CREATE DATABASE ${name}; ${grant}`)), "create a MySQL database");
+
+      const drop = async (): Promise<void> => {
+        const dropIt = `DROP DATABASE IF EXISTS ${name}`;
+        if ((await exec(asRoot(`SET lock_wait_timeout = 1; ${dropIt}`))).exitCode === 0) return;
+        // A transaction that the test left open holds its tables.
+        const holders = `SELECT id FROM information_schema.processlist WHERE db = '${name}'`;
+        const ids = (await outputOf(exec(asRoot(holders)), "drop a MySQL database")).match(/\d+/g) ?? [];
+        await Promise.all(ids.map((id) => exec(asRoot(`KILL ${id}`))));
+        await outputOf(exec(asRoot(dropIt)), "drop a MySQL database");
+      };
+      return { details: detailsOf(name), drop };
+    },
+  };
+  return overlay(preset, rest);
+}

@@ -1,0 +1,18 @@
+import type { ServiceOptions } from "../types.js";
+import { endpoint, overlay, split, type Credentials, type Endpoint, type PresetOptions } from "./preset.js";
+
+type Details = Endpoint & Credentials;
+const defaults = { username: "test", password: "test" };
+
+/** RabbitMQ, with the virtual host "/". */
+export function rabbitmq(options: PresetOptions<Details, typeof defaults> = {}): ServiceOptions<Details> {
+  const [login, rest] = split(options, defaults);
+  const preset: ServiceOptions<Details> = {
+    image: "rabbitmq:4",
+    env: { RABBITMQ_DEFAULT_USER: login.username, RABBITMQ_DEFAULT_PASS: login.password },
+    ports: [5672],
+    wait: [{ port: 5672 }, { log: "Server startup complete" }],
+    details: (address) => ({ ...login, ...endpoint("amqp", address, 5672, login) }),
+  };
+  return overlay(preset, rest);
+}

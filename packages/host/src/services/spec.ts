@@ -1,0 +1,82 @@
+import type { Run, Spec } from "../container/index.js";
+import { objectOf, refuse, rule, type Rule } from "../container/spec/rules.js";
+import { parseSpec } from "../container/spec/parse.js";
+import type { DatabaseServerOptions, Port, ServiceOptions, Wait } from "./types.js";
+import { argv, checkWaits, isPort } from "./wait/check.js";
+
+/** A checked description of a service. */
+export interface ServiceSpec
+  extends
+    Spec,
+    Pick<ServiceOptions, "command" | "entrypoint" | "details">,
+    Partial<Pick<DatabaseServerOptions<object>, "createDatabase">> {
+  readonly ports: readonly Port[];
+  readonly aliases: readonly string[];
+  readonly waits: readonly Wait[];
+  readonly waitTimeout: number;
+  readonly reuse: boolean | "run";
+  /** Whether to mount a borrowed Node now, since none can be copied into a read-only root later. */
+  readonly mountsNode: boolean;
+}
+
+const arrayOf = (expected: string, accepts: (item: unknown) => boolean): Rule =>
+  rule(`an array of ${expected}`, (value) => Array.isArray(value) && Array.from(value).every(accepts));
+const aFunction = rule("a function", (value) => typeof value === "function");
+
+const rules: Record<string, Rule> = {
+  command: argv,
+  entrypoint: argv,
+  ports: arrayOf(`container ports such as 80 or "53/udp"`, (port) =>
+    isPort(typeof port === "string" ? Number(/^([1-9]\d*)\/udp$/.exec(port)?.[1]) : port),
+  ),
+  aliases: arrayOf("host names", (alias) => typeof alias === "string" && /^\w[\w.-]*$/.test(alias)),
+  wait: () => {},
+  reuse: rule(`true, false or "run"`, (value) => typeof value === "boolean" || value === "run"),
+  details: aFunction,
+  createDatabase: aFunction,
+};
+
+/** The networks that every engine has. They know no aliases. */
+export const isBuiltIn = (network: string | undefined): boolean =>
+  [undefined, "bridge", "default", "podman", "none", "host"].includes(network);
+
+export function parseServiceSpec(input: unknown, { root, defaults }: Run): ServiceSpec {
+  // The other defaults describe where tests run: `user: "node"` or `network: "none"` would break a database.
+  const { pull, platform, runtime, startTimeout } = defaults;
+  const spec = parseSpec(input, {
+    root,
+    defaults: { pull, platform, runtime, startTimeout },
+    extraKeys: Object.keys(rules),
+    withoutKeys: ["factory", "external", "shared"],
+  });
+  const options = (typeof input === "string" ? {} : input) as Partial<DatabaseServerOptions<object>>;
+  objectOf(rules)(Object.fromEntries(Object.entries(options).filter(([key]) => key in rules)), "");
+
+  const { command, entrypoint, aliases = [], reuse = false, details, createDatabase } = options;
+  const ports = [...new Set(options.ports)];
+  const tcpPorts = ports.filter((port) => typeof port === "number");
+  if (aliases.length > 0 && isBuiltIn(spec.network)) {
+    refuse("`aliases` are names on a network. Add `network: await createNetwork()`.");
+  }
+  if (ports.length > 0 && (spec.network === "none" || spec.network === "host")) {
+    refuse(`\`ports\` cannot be published with \`network: "${spec.network}"\`. Remove one of them.`);
+  }
+  const mounts = Object.values(options.mounts ?? {});
+  if (reuse === true && mounts.some((mount) => "volume" in mount && typeof mount.volume === "object")) {
+    refuse("a volume from createVolume() ends with the run, which `reuse: true` outlasts. Give it a name.");
+  }
+  return {
+    ...spec,
+    command,
+    entrypoint,
+    ports,
+    aliases,
+    waits:
+      options.wait === undefined ? tcpPorts.map((port) => ({ port })) : checkWaits(options.wait, tcpPorts),
+    waitTimeout: options.startTimeout ?? startTimeout ?? 60_000,
+    reuse,
+    mountsNode: spec.readOnly && options.runtime !== undefined,
+    details,
+    createDatabase,
+  };
+}

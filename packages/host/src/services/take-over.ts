@@ -1,0 +1,44 @@
+import { removeResource } from "../container/cleanup/remove.js";
+import { ContainerError } from "../container/errors.js";
+import type { Run } from "../container/index.js";
+import { describeValue } from "../container/spec/rules.js";
+import { logsThatOutlast } from "./log-source.js";
+import { register } from "./registry.js";
+
+interface Returned extends Partial<AsyncDisposable> {
+  stop?(): Promise<unknown>;
+  getId?(): string;
+  getName?(): string;
+}
+
+/** Makes the run answer for what a user's function has started. */
+export async function takeOver(
+  run: Run,
+  value: unknown,
+): Promise<{ value: unknown; dispose(): Promise<void> }> {
+  const returned = (value ?? {}) as Returned;
+  const end = returned[Symbol.asyncDispose] ?? returned.stop;
+  if (typeof end !== "function") {
+    throw new ContainerError(
+      `The function given to serviceFixture() returned ${describeValue(value)}, which cannot be disposed of.\n` +
+        "Return the result of startContainer(), createNetwork(), createDatabase() or Testcontainers' start().",
+    );
+  }
+  const dispose = async (): Promise<void> => void (await run.offTheClock(async () => end.call(returned)));
+  // A Testcontainers network has an id too, but no logs.
+  if (typeof returned.getId !== "function" || !("logs" in returned)) return { value, dispose };
+
+  const [id, engine] = [returned.getId(), await run.member.engine()];
+  const disown = await run.member.adopt(id);
+  const logs = logsThatOutlast({ engine, id }, returned.getName?.().replace(/^\//, "") ?? id);
+  register(returned, { logs });
+  return {
+    value,
+    async dispose() {
+      await logs.save();
+      await dispose();
+      await run.offTheClock(() => removeResource(engine, "container", id));
+      await disown();
+    },
+  };
+}

@@ -1,0 +1,16 @@
+import { ContainerError } from "../../container/errors.js";
+import { stateOf } from "../../container/running/state.js";
+import { poll, type Strategy } from "./probe.js";
+
+export const forHealthCheck: Strategy = {
+  goal: "the image's health check to pass",
+  wait: (subject) =>
+    poll(subject, async () => {
+      const health = (await stateOf(subject))?.health;
+      if (!health)
+        throw new ContainerError("the image has no HEALTHCHECK. Add one, or wait for something else");
+      // "unhealthy" is not final: a slow start uses up the retries, and a later check still passes.
+      const output = health.lastOutput.trim();
+      return health.status === "healthy" || `it is ${health.status}${output && `: ${output}`}`;
+    }),
+};

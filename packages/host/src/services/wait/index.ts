@@ -1,0 +1,74 @@
+import { ContainerError, indent, isContainerError, printable, reasonOf } from "../../container/errors.js";
+import type { Destination } from "../../container/resources/files.js";
+import { lastLogLines } from "../../container/running/logs.js";
+import { stateOf, untilStopped, type ContainerState } from "../../container/running/state.js";
+import { attempt, withLimit } from "../../container/waiting.js";
+import type { ServiceSpec } from "../spec.js";
+import type { Service, Wait } from "../types.js";
+import { forCommand } from "./command.js";
+import { forHealthCheck } from "./healthy.js";
+import { forHttp } from "./http.js";
+import { forLog } from "./log.js";
+import { forPort } from "./port.js";
+import type { Strategy } from "./probe.js";
+import { forPredicate } from "./until.js";
+
+type Target = Omit<Destination, "signal">;
+
+function strategyOf(wait: Wait): Strategy {
+  if ("log" in wait) return forLog(wait.log, wait.count);
+  if ("http" in wait) return forHttp(wait.http, wait.port!, wait.status);
+  if ("port" in wait) return forPort(wait.port);
+  if ("command" in wait) return forCommand(wait.command);
+  return "until" in wait ? forPredicate(wait.until) : forHealthCheck;
+}
+
+export async function untilReady(
+  target: Target,
+  spec: ServiceSpec,
+  { service, state }: { service: Service; state: ContainerState },
+): Promise<void> {
+  if (spec.waits.length === 0) return;
+  let [goal, lastReason] = ["", ""];
+  const notYet = (reason: string): void => void (lastReason = reason);
+  const over = new AbortController();
+  untilStopped({ ...target, signal: over.signal }).then(
+    () => over.abort(new ContainerError("it stopped")),
+    (error: unknown) => over.abort(error),
+  );
+  const message = (): string =>
+    `${spec.waitTimeout / 1000} s passed${lastReason && `, and ${lastReason}`}.\n` +
+    "If it only needs longer, raise `startTimeout`";
+
+  try {
+    await withLimit({ ms: spec.waitTimeout, message, signal: over.signal }, async (signal) => {
+      for (const strategy of spec.waits.map(strategyOf)) {
+        [goal, lastReason] = [strategy.goal, ""];
+        await strategy.wait({ ...target, signal, service, state, notYet });
+      }
+    });
+  } catch (error) {
+    throw await notReady(target, spec, goal, error);
+  } finally {
+    over.abort();
+  }
+}
+
+/** The error for a service that failed to become ready. An exit explains whatever else went wrong. */
+export async function notReady(
+  target: Target,
+  spec: ServiceSpec,
+  goal: string,
+  error?: unknown,
+): Promise<Error> {
+  const state = await attempt(5000, (signal) => stateOf({ ...target, signal }));
+  const reason =
+    state?.running === false
+      ? `it exited with code ${state.exitCode}${state.outOfMemory ? ", out of memory" : ""}`
+      : printable(reasonOf(error ?? "it stopped")).replace(/\.$/, "");
+  return new ContainerError(
+    `The service ${spec.label} did not become ready. While waiting for ${goal}: ${reason}.\n` +
+      `Its last log lines:\n${indent(await lastLogLines(target, 20))}`,
+    error === undefined || isContainerError(error) ? undefined : { cause: error },
+  );
+}
