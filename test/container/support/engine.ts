@@ -12,9 +12,12 @@ export const unique = (prefix: string) => `${prefix}-${randomUUID().slice(0, 8)}
 
 /** The names of all that the engine has with a label. */
 export async function labelled(label: string, env?: Env) {
-  const lists = [["ps", "--all"], ["network", "ls"], ["volume", "ls"], ["images"]].map((command) =>
-    docker([...command, "--quiet", "--filter", `label=${label}`], env),
-  );
+  const lists = [
+    ["ps", "--all"],
+    ["network", "ls"],
+    ["volume", "ls"],
+    ["images", "--all"],
+  ].map((command) => docker([...command, "--quiet", "--filter", `label=${label}`], env));
   return (await Promise.all(lists)).join("\n").split("\n").filter(Boolean);
 }
 

@@ -45,9 +45,10 @@ export async function createContainer(
   checkBinds(engine, spec);
   const copies = groupByWritableBase(await listFiles(spec.files), spec, image);
 
+  const named = { ...creation, labels: { ...creation.labels, [labels.image]: spec.label } };
   const rootFiles = spec.readOnly ? copies.get("/") : undefined;
   if (rootFiles) copies.delete("/");
-  const layer = rootFiles && (await commitFiles(member, image, rootFiles, creation));
+  const layer = rootFiles && (await commitFiles(member, image, rootFiles, named));
 
   let owned: OwnedContainer | undefined;
   const remove = async (): Promise<void> => {
@@ -56,7 +57,6 @@ export async function createContainer(
   };
   try {
     const config = { ...configOf(spec, creation), Image: layer?.id ?? image.id };
-    const named = { ...creation, labels: { ...creation.labels, [labels.image]: spec.label } };
     owned = await createBareContainer(member, config, named);
     for (const [base, entries] of copies) await putEntries({ engine, id: owned.id, signal }, entries, base);
   } catch (error) {
@@ -144,7 +144,7 @@ async function commitFiles(
   member: Member,
   image: Image,
   entries: Entry[],
-  { lifetime, signal }: Creation,
+  { lifetime, labels: named, signal }: Creation,
 ): Promise<Owned> {
   const engine = await member.engine();
   // The engine wants a command even for a container that never starts.
@@ -152,13 +152,18 @@ async function commitFiles(
   const stage = await createBareContainer(member, { Image: image.id, Cmd }, { signal });
   try {
     await putEntries({ engine, id: stage.id, signal }, entries);
-    return await createOwned(member, "image", { lifetime, signal }, async ({ http }, Labels) => {
-      const answer = await http.stream("POST", "/commit", {
-        query: { container: stage.id },
-        body: { Labels },
-      });
-      return ((await json(answer)) as { Id: string }).Id;
-    });
+    return await createOwned(
+      member,
+      "image",
+      { lifetime, labels: named, signal },
+      async ({ http }, Labels) => {
+        const answer = await http.stream("POST", "/commit", {
+          query: { container: stage.id },
+          body: { Labels },
+        });
+        return ((await json(answer)) as { Id: string }).Id;
+      },
+    );
   } finally {
     await discard(stage);
   }
