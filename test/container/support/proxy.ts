@@ -40,9 +40,9 @@ export async function startProxy(listen: ListenOptions, dial: () => Socket, rela
   };
 }
 
-/** A second socket for the engine that the tests use. */
-export async function proxyEngine(path: string, relay?: Relay) {
-  const { agent } = await findEngine();
+/** A second socket for an engine, by default the one that the tests use. */
+export async function proxyEngine(path: string, relay?: Relay, host?: string) {
+  const { agent } = await findEngine(host ? [{ host, foundBy: "the test" }] : undefined);
   const proxy = await startProxy({ path }, () => (agent as any).createConnection(), relay);
   return { ...proxy, env: { DOCKER_HOST: `unix://${path}` } };
 }

@@ -33,12 +33,11 @@ export async function listResources(
   label: string = labels.lifetime,
 ): Promise<Resource[]> {
   const filters = JSON.stringify({ label: [label] });
-  const [containers, networks, volumes, images] = await Promise.all([
-    docker.listContainers({ all: true, filters }),
-    docker.listNetworks({ filters }),
-    docker.listVolumes({ filters }),
-    docker.listImages({ filters }),
-  ]);
+  // One by one, they share a connection. Over ssh each new one is a login, and sshd allows few at once.
+  const containers = await docker.listContainers({ all: true, filters });
+  const networks = await docker.listNetworks({ filters });
+  const volumes = await docker.listVolumes({ filters });
+  const images = await docker.listImages({ filters });
   const describe = (kind: ResourceKind, id: string, name: string, found: Labels): Resource => ({
     kind,
     id,
