@@ -43,7 +43,7 @@ describe.for([
   test("an exit, with the end of stderr and no terminal codes", async () => {
     await using node = await launch({}, byExec);
     node.stdio.write(
-      `process.stderr.write("x".repeat(1e6) + "\\n\\x1b[2Jlast\\x07 words", () => process.exit(3))`,
+      `process.stderr.write("x".repeat(1e6) + "\\n\\x1b[2Jlast\\x08 words", () => process.exit(3))`,
     );
     const explanation = await endOf(node);
     expect(explanation).toMatch(
