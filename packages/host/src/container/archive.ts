@@ -3,6 +3,7 @@ import { lstat, readdir, readlink } from "node:fs/promises";
 import { join } from "node:path";
 import { Readable } from "node:stream";
 import { pipeline } from "node:stream/promises";
+import { ContainerError, reasonOf } from "./errors.js";
 
 /** A file, folder or link on its way to the engine, where root owns it. `name` is a relative POSIX path. */
 export type Entry = { readonly name: string; readonly mode: number; readonly mtimeMs?: number } & (
@@ -66,7 +67,15 @@ export async function tarOf(entries: Iterable<Entry> | AsyncIterable<Entry>): Pr
     }
     pack.finalize();
   };
-  const archive = Readable.from(pack, { objectMode: false });
-  fill().catch((error: Error) => archive.destroy(error));
-  return archive;
+  fill().catch((error: Error) => pack.destroy(error));
+
+  async function* chunks(): AsyncGenerator<unknown> {
+    try {
+      yield* pack;
+    } catch (error) {
+      const reason = reasonOf(error).replace("Size mismatch", "one of them changed while it was read");
+      throw new ContainerError(`Cannot read the files for the container: ${reason}`);
+    }
+  }
+  return Readable.from(chunks(), { objectMode: false });
 }

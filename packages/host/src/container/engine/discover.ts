@@ -10,6 +10,7 @@ export interface Endpoint {
   readonly host: string;
   /** `folder` holds ca.pem, cert.pem and key.pem, each optional. */
   readonly tls?: { readonly folder: string; readonly verify: boolean };
+  readonly context?: string;
   readonly foundBy: string;
 }
 
@@ -49,7 +50,7 @@ function fromContext(name: string, foundBy: string, env: NodeJS.ProcessEnv): End
   const folder = join(store, "tls", id, "docker");
   const tls =
     existsSync(folder) || docker.SkipTLSVerify ? { folder, verify: !docker.SkipTLSVerify } : undefined;
-  return { host: docker.Host, tls, foundBy };
+  return { host: docker.Host, tls, context: name, foundBy };
 }
 
 function usualSockets(env: NodeJS.ProcessEnv): Endpoint[] {

@@ -50,6 +50,10 @@ export async function connectTo(endpoint: Endpoint): Promise<Engine> {
   return openEngine(await findEngine([endpoint]));
 }
 
+export function supportsApi({ apiVersion }: Pick<FoundEngine, "apiVersion">, version: string): boolean {
+  return apiVersion.localeCompare(version, "en", { numeric: true }) >= 0;
+}
+
 /** The endpoint's address, without any password in it. */
 export function addressOf(endpoint: Endpoint): string {
   return endpoint.host.replace(/^(\w+:\/\/[^/:@]*):.*@/, "$1@");
@@ -76,11 +80,10 @@ async function ping(endpoint: Endpoint): Promise<FoundEngine> {
   if (typeof offered !== "string") throw new Error("what answers there is not a container engine");
   if (headers.ostype === "windows")
     throw new Error("it runs Windows containers; switch it to Linux containers");
-  const isNewer = offered.localeCompare(newestApi, "en", { numeric: true }) > 0;
   return {
     ...transport,
     endpoint,
-    apiVersion: isNewer ? newestApi : offered,
+    apiVersion: supportsApi({ apiVersion: offered }, newestApi) ? newestApi : offered,
     isPodman: "libpod-api-version" in headers,
   };
 }

@@ -48,7 +48,7 @@ export class ProcessStream extends Duplex {
     };
     socket.on("data", demultiplexer(onOutput));
     // However the connection ends, readers get what arrived and then the end. The engine knows the cause.
-    socket.on("error", () => {});
+    for (const stream of [socket, this]) stream.on("error", () => {});
     socket.once("end", () => socket.destroy());
     socket.once("close", () => this.push(null));
   }

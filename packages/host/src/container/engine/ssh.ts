@@ -2,6 +2,7 @@ import { spawn, type ChildProcessWithoutNullStreams } from "node:child_process";
 import type { Socket } from "node:net";
 import { Duplex } from "node:stream";
 import { printable } from "../errors.js";
+import { quote } from "../shell.js";
 
 /**
  * Connects as the docker CLI does, through the system's `ssh`,
@@ -20,7 +21,7 @@ export function dialSsh(url: URL, host: string): Duplex {
     host,
     "docker",
     // A shell on the other side reads these words.
-    ...(socketPath ? ["--host", `'unix://${socketPath.replaceAll("'", "'\\''")}'`] : []),
+    ...(socketPath ? ["--host", quote(`unix://${socketPath}`)] : []),
     "system",
     "dial-stdio",
   ];

@@ -44,9 +44,7 @@ export async function buildImage(job: Job, request: BuildRequest): Promise<strin
         report(() => `Building ${name}: ${log.currentStep}`);
       }
     } catch (error) {
-      const unreadable = (error as NodeJS.ErrnoException).path?.startsWith(source.context);
-      if (statusOf(error) === undefined && !unreadable)
-        throw engineFailure(job.engine, `build ${name}`, error);
+      if (statusOf(error) === undefined) throw engineFailure(job.engine, `build ${name}`, error);
       log.error ??= reasonOf(error);
     }
   };

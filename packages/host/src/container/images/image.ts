@@ -1,5 +1,6 @@
+import { json } from "node:stream/consumers";
 import type { ImageInspectInfo } from "dockerode";
-import { engineFailure, type Engine } from "../engine/engine.js";
+import { engineFailure, supportsApi, type Engine } from "../engine/engine.js";
 import { ContainerError, statusOf, unlessMissing } from "../errors.js";
 import type { BuildSource, ImageSource, PullPolicy } from "../spec/types.js";
 
@@ -37,7 +38,7 @@ export async function obtainImage(
 ): Promise<Image> {
   const { source, label, pull, platform } = request;
   if (source.kind === "build") {
-    const built = await inspectImage(engine, await supply.build({ source, label, pull, platform }));
+    const built = await inspectImage(engine, await supply.build({ source, label, pull, platform }), platform);
     if (!built)
       throw new ContainerError(`The image of ${label} was removed after its build. Run the tests again.`);
     return built;
@@ -48,7 +49,7 @@ export async function obtainImage(
   const mismatch = (image: Image): string =>
     `The image ${label} has the wrong architecture: it is built for ${image.platform}, not ${platform}.`;
 
-  const present = pull === "always" ? undefined : await inspectImage(engine, source.image);
+  const present = pull === "always" ? undefined : await inspectImage(engine, source.image, platform);
   if (present && fits(present)) return present;
   if (pull === "never") {
     const problem = present ? mismatch(present) : `The engine has no image ${label}.`;
@@ -57,17 +58,30 @@ export async function obtainImage(
   await supply.pull(source.image, platform).catch((error: Error) => {
     throw present ? new ContainerError(`${mismatch(present)}\n${error.message}`) : error;
   });
-  const pulled = await inspectImage(engine, source.image);
+  const pulled = await inspectImage(engine, source.image, platform);
   if (!pulled) throw new ContainerError(`The pull of ${label} ended without an image. Run the tests again.`);
   if (!fits(pulled))
     throw new ContainerError(`${mismatch(pulled)}\nChange \`platform\`, or use another image.`);
   return pulled;
 }
 
-export async function inspectImage(engine: Engine, name: string): Promise<Image | undefined> {
+/** The containerd image store can hold several platforms under one name. This prefers `platform`. */
+export async function inspectImage(
+  engine: Engine,
+  name: string,
+  platform?: string,
+): Promise<Image | undefined> {
+  const inspect = async (query = {}): Promise<ImageInspectInfo> =>
+    (await json(await engine.http.stream("GET", `/images/${name}/json`, { query }))) as ImageInspectInfo;
   try {
-    const info = await engine.docker.getImage(name).inspect().catch(unlessMissing);
-    return info && describeImage(info);
+    const info = await inspect().catch(unlessMissing);
+    if (!info || !platform || !supportsApi(engine, "1.49")) return info && describeImage(info);
+    const [os, architecture, variant] = platform.split("/");
+    const wanted = await inspect({ platform: JSON.stringify({ os, architecture, variant }) }).catch(
+      () => undefined,
+    );
+    // An id that is not the whole image's cannot be run. A platform that was never pulled has no `Os`.
+    return describeImage(wanted?.Os ? { ...wanted, Id: info.Id } : info);
   } catch (error) {
     const failure = engineFailure(engine, `look up the image ${name}`, error);
     throw statusOf(error) === 400

@@ -39,7 +39,7 @@ export async function borrowNode(
   try {
     const source = { kind: "image", image: spec.runtime } as const;
     const runtime = await member.image({ source, label: spec.runtime, pull: spec.pull, platform }, signal);
-    const key = `node of ${runtime.id}`;
+    const key = `node of ${runtime.id} for ${platform}`;
     // Other tests wait for the same copy, so it does not end with this test's signal.
     const limit = { ms: spec.startTimeout, message: () => "Copying it took longer than `startTimeout`." };
     const prepare = (): Promise<Loan> =>
@@ -61,7 +61,7 @@ export async function borrowNode(
 export async function copyLoan(member: Member, spec: Spec, loan: Loan, to: Destination): Promise<void> {
   const { signal } = to;
   const config = { ...processConfig(["none"]), Image: loan.runtime.id, HostConfig: { Mounts: [loan.mount] } };
-  const holder = await createBareContainer(member, config, { signal });
+  const holder = await createBareContainer(member, config, { platform: loan.runtime.platform, signal });
   try {
     await makeFolder(to, folder);
     await putArchive(to, await getArchive({ ...to, id: holder.id }, `${folder}/.`), folder);
@@ -88,7 +88,7 @@ async function prepareLoan(
 ): Promise<Loan> {
   const engine = await member.engine();
   const script = readFileSync(packageFile("dist/agent/lend-node.cjs"), "utf8");
-  const name = `vitest-in-container-node-${digestOf(runtime.id + script)}`;
+  const name = `vitest-in-container-node-${digestOf(runtime.id + runtime.platform + script)}`;
   await createVolume(member, { name, lifetime: "cache", signal });
   const mount: MountSettings = { Type: "volume", Source: name, Target: folder };
   const loan = { runtime, mount: { ...mount, ReadOnly: true } };
@@ -100,7 +100,7 @@ async function prepareLoan(
     const base = processConfig(argv);
     const HostConfig = { ...base.HostConfig, Mounts: [mount], NetworkMode: "none" };
     const config = { ...base, Image: runtime.id, User: "0", Env: ["NODE_OPTIONS="], HostConfig };
-    const lender = await createBareContainer(member, config, { signal });
+    const lender = await createBareContainer(member, config, { platform: runtime.platform, signal });
     try {
       return await work(lender, { engine, id: lender.id, signal });
     } finally {

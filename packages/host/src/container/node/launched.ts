@@ -6,6 +6,7 @@ import { startExec, type ExecOptions } from "../resources/exec.js";
 import { kindOfPath, type Destination } from "../resources/files.js";
 import { connectContainer, discard, type Owned } from "../resources/owned.js";
 import type { Member } from "../run/member.js";
+import { quote } from "../shell.js";
 import type { Spec } from "../spec/types.js";
 import type { ContainerFacts, LaunchedNode, LaunchOptions } from "../types.js";
 import { attempt } from "../waiting.js";
@@ -86,8 +87,7 @@ export function handleOf(
       await owned.disown();
     }
     const shell = await attempt(5000, (signal) => kindOfPath({ engine, id, signal }, "/bin/sh"));
-    const client = engine.isPodman ? "podman --url" : "docker --host";
-    return `${client} ${addressOf(engine.endpoint)} exec -it ${name} ${shell ? "/bin/sh" : nodePath}`;
+    return `${clientCommand(engine)} exec -it ${name} ${shell ? "/bin/sh" : quote(nodePath)}`;
   };
 
   return {
@@ -104,4 +104,9 @@ export function handleOf(
       if (owned && !isKept) await discard(owned);
     },
   };
+}
+
+function clientCommand({ endpoint, isPodman }: Engine): string {
+  if (endpoint.context) return `docker --context ${quote(endpoint.context)}`;
+  return `${isPodman ? "podman --url" : "docker --host"} ${quote(addressOf(endpoint))}`;
 }

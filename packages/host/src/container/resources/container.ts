@@ -11,7 +11,7 @@ import { isWithin } from "../spec/parse.js";
 import type { MountSpec, Spec } from "../spec/types.js";
 import { listFiles, putEntries } from "./files.js";
 import { createBareContainer, createOwned, discard } from "./owned.js";
-import type { Creation, Owned, OwnedContainer } from "./owned.js";
+import type { BareCreation, Creation, Owned, OwnedContainer } from "./owned.js";
 
 export interface ContainerCreation extends Creation {
   /** Laid over what the spec gives. `HostConfig` is merged, and its `Mounts` are added. */
@@ -45,7 +45,11 @@ export async function createContainer(
   checkBinds(engine, spec);
   const copies = groupByWritableBase(await listFiles(spec.files), spec, image);
 
-  const named = { ...creation, labels: { ...creation.labels, [labels.image]: spec.label } };
+  const named = {
+    ...creation,
+    platform: spec.platform,
+    labels: { ...creation.labels, [labels.image]: spec.label },
+  };
   const rootFiles = spec.readOnly ? copies.get("/") : undefined;
   if (rootFiles) copies.delete("/");
   const layer = rootFiles && (await commitFiles(member, image, rootFiles, named));
@@ -144,12 +148,12 @@ async function commitFiles(
   member: Member,
   image: Image,
   entries: Entry[],
-  { lifetime, labels: named, signal }: Creation,
+  { lifetime, labels: named, platform, signal }: BareCreation,
 ): Promise<Owned> {
   const engine = await member.engine();
   // The engine wants a command even for a container that never starts.
   const Cmd = image.entrypoint.length + image.command.length > 0 ? undefined : ["none"];
-  const stage = await createBareContainer(member, { Image: image.id, Cmd }, { signal });
+  const stage = await createBareContainer(member, { Image: image.id, Cmd }, { platform, signal });
   try {
     await putEntries({ engine, id: stage.id, signal }, entries);
     return await createOwned(

@@ -54,9 +54,6 @@ export async function putEntries(to: Destination, entries: readonly Entry[], bas
   const skipped = base === "/" ? 0 : base.length;
   const archive = await tarOf(entries.map((entry) => ({ ...entry, name: entry.name.slice(skipped) || "." })));
   await putArchive(to, archive, base).catch((error: unknown) => {
-    const { syscall, path } = error as NodeJS.ErrnoException;
-    if (syscall === "open")
-      throw new ContainerError(`Cannot copy ${path} into the container: ${reasonOf(error)}`);
     throw engineFailure(to.engine, "copy files into the container", error);
   });
 }

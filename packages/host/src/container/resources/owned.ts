@@ -66,10 +66,14 @@ export interface OwnedContainer extends Owned {
   readonly container: Container;
 }
 
+export interface BareCreation extends Creation {
+  readonly platform?: string;
+}
+
 export async function createBareContainer(
   member: Member,
   config: ContainerCreateOptions,
-  creation: Creation & { readonly platform?: string },
+  creation: BareCreation,
 ): Promise<OwnedContainer> {
   const { name = uniqueName(), platform } = creation;
   const owned = await createOwned(member, "container", creation, async ({ docker }, Labels) => {
