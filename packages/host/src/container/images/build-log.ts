@@ -20,13 +20,15 @@ const shownLines = 40;
 /** Follows the messages of BuildKit or of a classic builder, and keeps the end of each step's output. */
 export class BuildLog {
   readonly #steps = new Map<string, Step>();
+  /** BuildKit runs steps side by side; a classic builder has only the current one. */
+  readonly #running = new Set<Step>();
   #current: Step | undefined;
   #failed: Step | undefined;
   imageId: string | undefined;
   error: string | undefined;
 
   get currentStep(): string {
-    return printable(this.#current?.name ?? "preparing").slice(0, 120);
+    return printable(([...this.#running].at(-1) ?? this.#current)?.name ?? "preparing").slice(0, 120);
   }
 
   add({ id, stream, aux, error, errorDetail }: BuildMessage): void {
@@ -53,10 +55,11 @@ export class BuildLog {
 
   #addTrace(base64: string): void {
     const { vertexes, logs } = decode("Status", Buffer.from(base64, "base64"));
-    for (const { digest, name, started, error } of vertexes) {
+    for (const { digest, name, started, completed, error } of vertexes) {
       const step = this.#step(digest);
       step.name = name;
-      if (started.length > 0) this.#current = step;
+      if (started.length > 0 && completed.length === 0) this.#running.add(step);
+      else this.#running.delete(step);
       // One failure cancels the steps that run beside it.
       if (error && !/context canceled/.test(error)) this.#failed = step;
     }

@@ -10,13 +10,13 @@ export interface Job {
 
 const intervalMs = 2000;
 
-/** Reports at most one line every two seconds, and none for work that ends sooner. */
+/** Reports at most one line every two seconds, none twice in a row, and none for work that ends sooner. */
 export function throttled(onProgress: Job["onProgress"]): (line: () => string) => void {
-  let last = performance.now();
+  let [lastTime, lastLine] = [performance.now(), ""];
   return (line) => {
-    if (performance.now() - last < intervalMs) return;
-    last = performance.now();
-    onProgress(line());
+    if (performance.now() - lastTime < intervalMs || line() === lastLine) return;
+    [lastTime, lastLine] = [performance.now(), line()];
+    onProgress(lastLine);
   };
 }
 

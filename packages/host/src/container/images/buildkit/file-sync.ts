@@ -1,4 +1,4 @@
-import { createReadStream } from "node:fs";
+import { createReadStream, readFileSync } from "node:fs";
 import type { Duplex } from "node:stream";
 import type { Entry } from "../../archive.js";
 import type { Messages, Stat } from "./messages.js";
@@ -36,7 +36,8 @@ export async function sendFiles(call: Duplex, entries: AsyncIterable<Entry>): Pr
       if (type !== REQUEST) continue;
       for await (const chunk of contentOf(listed[id])) {
         sentBytes += chunk.length;
-        await send({ type: DATA, id, data: chunk });
+        // No data means the end of the file.
+        if (chunk.length > 0) await send({ type: DATA, id, data: chunk });
       }
       await send({ type: DATA, id });
     }
@@ -47,8 +48,12 @@ export async function sendFiles(call: Duplex, entries: AsyncIterable<Entry>): Pr
 }
 
 function contentOf(entry: Entry | undefined): AsyncIterable<Buffer> | Buffer[] {
-  if (entry?.type === "file") return createReadStream(entry.source, { highWaterMark: chunkBytes });
-  if (entry?.type === "content") return entry.content.length > 0 ? [entry.content] : [];
+  if (entry?.type === "file" && entry.size > chunkBytes) {
+    return createReadStream(entry.source, { highWaterMark: chunkBytes });
+  }
+  // Most files are small, and a stream for each would take most of the time.
+  if (entry?.type === "file") return [readFileSync(entry.source)];
+  if (entry?.type === "content") return [entry.content];
   throw new Error("the builder asked for a file that was not offered");
 }
 

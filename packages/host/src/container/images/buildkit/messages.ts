@@ -3,9 +3,8 @@ import protobuf from "protobufjs";
 /** The fields that we use of BuildKit's control, auth and health protocols, and of fsutil's. */
 const { root } = protobuf.parse(`
   syntax = "proto3";
-  message Status { repeated Vertex vertexes = 1; repeated Transfer statuses = 2; repeated Log logs = 3; }
-  message Vertex { string digest = 1; string name = 3; bool cached = 4; bytes started = 5; string error = 7; }
-  message Transfer { string id = 1; int64 current = 4; }
+  message Status { repeated Vertex vertexes = 1; repeated Log logs = 3; }
+  message Vertex { string digest = 1; string name = 3; bytes started = 5; bytes completed = 6; string error = 7; }
   message Log { string vertex = 1; bytes msg = 4; }
   message CredentialsRequest { string host = 1; }
   message CredentialsResponse { string username = 1; string secret = 2; }
@@ -25,8 +24,7 @@ export interface Stat {
 
 export interface Messages {
   Status: {
-    vertexes: { digest: string; name: string; cached: boolean; started: Uint8Array; error: string }[];
-    statuses: { id: string; current: number }[];
+    vertexes: { digest: string; name: string; started: Uint8Array; completed: Uint8Array; error: string }[];
     logs: { vertex: string; msg: Uint8Array }[];
   };
   CredentialsRequest: { host: string };
