@@ -21,7 +21,7 @@ export interface Placement extends Omit<Destination, "signal"> {
 }
 
 export function createService(run: Run, spec: ServiceSpec, placement: Placement): Service {
-  const { engine, id, state, network } = placement;
+  const { engine, id, network } = placement;
   const addresses = addressesOf(spec, placement);
   const logs = logsThatOutlast({ engine, id }, spec.label);
 

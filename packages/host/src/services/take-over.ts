@@ -17,7 +17,7 @@ export async function takeOver(
   value: unknown,
 ): Promise<{ value: unknown; dispose(): Promise<void> }> {
   const returned = (value ?? {}) as Returned;
-  const end = returned[Symbol.asyncDispose] ?? returned.stop;
+  const end: (() => PromiseLike<unknown>) | undefined = returned[Symbol.asyncDispose] ?? returned.stop;
   if (typeof end !== "function") {
     throw new ContainerError(
       `The function given to serviceFixture() returned ${describeValue(value)}, which cannot be disposed of.\n` +
