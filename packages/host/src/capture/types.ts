@@ -20,3 +20,28 @@ export interface Capture {
   /** Decodes untrusted values from the container, giving instances their host class. Evaluates no code. */
   decode(values: Encoded): unknown;
 }
+
+export interface LoadedModule {
+  /** Its id in the module runner; a builtin's is `node:name`. */
+  readonly id: string;
+  /** A "test" is a test or setup file, which the container never evaluates. */
+  readonly origin: "builtin" | "library" | "project" | "mock" | "test";
+  /** Undefined before it starts to load, and after `vi.resetModules()`. */
+  readonly namespace: object | undefined;
+  /** Whether its top level has run to the end. */
+  readonly evaluated: boolean;
+  /** The ids of the modules that it has imported so far. */
+  readonly imports: Iterable<string>;
+}
+
+/** The modules that the host has loaded. */
+export interface LoadedModules {
+  all(): Iterable<LoadedModule>;
+  get(id: string): LoadedModule | undefined;
+  /** The module for a specifier as it stands in Vite's output. */
+  imported(specifier: string): LoadedModule | undefined;
+  /** A module's name for people. */
+  nameOf(id: string): string;
+  /** `file:line:column` in the original source, from a position in Vite's output. Both count from 0. */
+  locate(id: string, line: number, column: number): string;
+}

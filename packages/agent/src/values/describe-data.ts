@@ -1,0 +1,203 @@
+import { EventEmitter } from "node:events";
+import type { URL } from "node:url";
+import { RealDate, type BuiltInType } from "./built-in-types.js";
+import { describeArrayBuffer, keysOfView, Views } from "./describe-binary.js";
+import { Flag, isObject, Kind, ownValue, SLOT_SIZE, type Shape, type Slot } from "./format.js";
+import type { Edge, Graph } from "./graph.js";
+
+type Key = string | symbol;
+
+const WELL_KNOWN = new Map(
+  Object.getOwnPropertyNames(Symbol).map((name) => [Reflect.get(Symbol, name) as unknown, name]),
+);
+const EMITTER_SYMBOLS = new Set<Key>(Object.getOwnPropertySymbols(new EventEmitter()));
+const KEY = { text: ".<key>" };
+const CONTENTS = { text: ".valueOf()" };
+
+export function describeSymbol(symbol: symbol): Shape {
+  const name = WELL_KNOWN.get(symbol);
+  if (name) return { kind: Kind.Symbol, head: ["well-known", name] };
+  const key = Symbol.keyFor(symbol);
+  return {
+    kind: Kind.Symbol,
+    head: key === undefined ? ["unique", symbol.description] : ["registered", key],
+  };
+}
+
+export function isUniqueSymbol(value: unknown): value is symbol {
+  return typeof value === "symbol" && Symbol.keyFor(value) === undefined && !WELL_KNOWN.has(value);
+}
+
+/** Describes what both directions treat as data. The prototype is left to the caller. */
+export class DataDescriber {
+  private readonly views: Views;
+  private readonly urls: URL[] = [];
+  private readonly queries: { id: number; shape: Shape }[] = [];
+
+  /** `readAccessor` is for the direction in which functions cannot travel. */
+  constructor(
+    private readonly graph: Graph,
+    private readonly readAccessor?: (owner: object, key: Key) => unknown,
+  ) {
+    this.views = new Views(graph);
+  }
+
+  /** Undefined for a kind that is not data. */
+  describe(value: object, type: BuiltInType | undefined): Shape | undefined {
+    if (!type || type.kind === Kind.Object) return this.withProperties({ kind: Kind.Object }, value);
+    if (type.kind === Kind.Array) return this.array(value as unknown[]);
+    const shape = this.contents(value, type);
+    return shape && this.withProperties(shape, value, ownKeys(value, type));
+  }
+
+  /** Holds back a URLSearchParams until it is known whether its URL travels too. */
+  holdBack(id: number, shape: Shape | undefined): Shape | undefined {
+    if (shape?.kind !== Kind.URLSearchParams) return shape;
+    this.queries.push({ id, shape });
+    return undefined;
+  }
+
+  finish(): void {
+    this.views.finish();
+    if (this.queries.length === 0) return;
+    const owners = new Map(this.urls.map((url) => [this.graph.idOf(url.searchParams), this.graph.idOf(url)]));
+    for (const { id, shape } of this.queries) {
+      const owner = owners.get(id);
+      this.graph.write(id, owner === undefined ? shape : { ...shape, head: [{ id: owner }] });
+    }
+  }
+
+  withProperties(shape: Shape, owner: object, keys: readonly Key[] = Reflect.ownKeys(owner)): Shape {
+    const properties: Slot[] = (shape.properties ??= []);
+    for (const key of keys) {
+      let descriptor = Object.getOwnPropertyDescriptor(owner, key);
+      if (!descriptor) continue;
+      if (!("value" in descriptor)) {
+        const internal = shape.kind === Kind.Error && (key === "stack" || isNodeError(owner));
+        const read = internal ? Reflect.get : this.readAccessor;
+        if (read) descriptor = { ...descriptor, value: read(owner, key), writable: true };
+      }
+      const keySlot = this.graph.slot(key, KEY);
+      const flags = flagsOf(descriptor);
+      if (flags !== Flag.Ordinary) properties.push(flags);
+      if (flags & Flag.Accessor) {
+        properties.push(keySlot, this.graph.slot(descriptor.get, key), this.graph.slot(descriptor.set, key));
+      } else properties.push(keySlot, this.graph.slot(descriptor.value, key));
+    }
+    shape.inextensible = !Object.isExtensible(owner);
+    return shape;
+  }
+
+  entries(entries: Iterable<readonly [unknown, unknown]>): Slot[] {
+    const body: Slot[] = [];
+    for (const [key, value] of entries) {
+      body.push(this.graph.slot(key, KEY), this.graph.slot(value, isObject(value) ? entryEdge(key) : KEY));
+    }
+    return body;
+  }
+
+  private array(array: unknown[]): Shape {
+    // Listing the keys of a huge array takes long.
+    if (array.length - 1 in array && array.length >> 1 in array && 0 in array) {
+      this.graph.writer.ensureRoom(array.length * SLOT_SIZE);
+    }
+    const body: Slot[] = [];
+    for (let index = 0; index < array.length; index++) {
+      const descriptor = Object.getOwnPropertyDescriptor(array, index);
+      if (!descriptor || flagsOf(descriptor) !== Flag.Ordinary) break;
+      body.push(this.graph.slot(descriptor.value, index));
+    }
+    const fixedLength = !Object.getOwnPropertyDescriptor(array, "length")!.writable;
+    const others = Reflect.ownKeys(array)
+      .slice(body.length)
+      .filter((key) => key !== "length" || fixedLength);
+    return this.withProperties({ kind: Kind.Array, head: [array.length], body }, array, others);
+  }
+
+  /** Goes through the built-in prototype, since a subclass may override what reads the contents. */
+  private contents(value: object, type: BuiltInType): Shape | undefined {
+    const { kind } = type;
+    const read = (key: string): never => Reflect.get(type.type()!.prototype, key, value) as never;
+    const call = (key: string): never => Reflect.apply(read(key), value, []) as never;
+    switch (kind) {
+      case Kind.Map:
+        return { kind, body: this.entries(call("entries")) };
+      case Kind.Set:
+        return { kind, body: Array.from(call("values"), (item, index) => this.graph.slot(item, index)) };
+      case Kind.Date:
+        return { kind, head: [RealDate.prototype.getTime.call(value)] };
+      case Kind.RegExp:
+        return { kind, head: [read("source"), read("flags")] };
+      case Kind.Boxed:
+        return { kind, head: [this.graph.slot(call("valueOf"), CONTENTS)] };
+      case Kind.Error:
+        return { kind, head: [type.name] };
+      case Kind.DOMException:
+        return { kind, head: [read("message"), read("name")] };
+      case Kind.ArrayBuffer:
+        return describeArrayBuffer(value as ArrayBuffer);
+      case Kind.View:
+        return this.views.describe(value as ArrayBufferView, type);
+      case Kind.URL:
+        this.urls.push(value as URL);
+        return { kind, head: [read("href")] };
+      case Kind.URLSearchParams:
+        return { kind, head: [call("toString")] };
+      case Kind.Headers:
+        return { kind, body: this.entries(call("entries")) };
+      case Kind.EventEmitter:
+        return { kind };
+      default:
+        return undefined;
+    }
+  }
+}
+
+/** The own keys, without those that Node's implementation of the type keeps there. */
+export function ownKeys(value: object, type: BuiltInType): Key[] {
+  if (type.kind === Kind.View) return keysOfView(value as ArrayBufferView, type);
+  const keys = Reflect.ownKeys(value);
+  switch (type.kind) {
+    case Kind.Boxed:
+      return type.name === "String" ? keys.slice(ownValue(value, "length") as number) : keys;
+    case Kind.Error:
+      return isNodeError(value) ? keys.filter((key) => typeof key === "string" && key !== "toString") : keys;
+    case Kind.EventEmitter:
+      return keys.filter((key) => !EMITTER_SYMBOLS.has(key));
+    case Kind.DOMException:
+    case Kind.URL:
+    case Kind.URLSearchParams:
+    case Kind.Headers:
+    case Kind.Promise:
+    case Kind.AbortedSignal:
+      return keys.filter((key) => typeof key === "string");
+    default:
+      return keys;
+  }
+}
+
+function isNodeError(error: object): boolean {
+  return (
+    "code" in error &&
+    Reflect.ownKeys(error)
+      .concat(Reflect.ownKeys(Object.getPrototypeOf(error)))
+      .some(isNodeMark)
+  );
+}
+
+function isNodeMark(key: Key): boolean {
+  return typeof key === "symbol" && key.description === "kIsNodeError";
+}
+
+function flagsOf(descriptor: PropertyDescriptor): number {
+  return (
+    ("value" in descriptor ? (descriptor.writable ? Flag.Writable : 0) : Flag.Accessor) |
+    (descriptor.enumerable ? Flag.Enumerable : 0) |
+    (descriptor.configurable ? Flag.Configurable : 0)
+  );
+}
+
+function entryEdge(key: unknown): Edge {
+  if (isObject(key)) return { text: ".get(…)" };
+  return { text: `.get(${typeof key === "string" ? JSON.stringify(key.slice(0, 40)) : String(key)})` };
+}

@@ -1,0 +1,82 @@
+import type { Runtime, Session } from "node:inspector";
+
+/** What V8 shows a debugger of a value: slots such as `[[Scopes]]`, and private fields. */
+export interface Hidden {
+  readonly slots: ReadonlyMap<string, unknown>;
+  /** In the order in which they were added, so a base class's come first. */
+  readonly privates: readonly { readonly name: string; readonly value: unknown }[];
+}
+
+interface Property {
+  readonly name: string;
+  readonly value?: Runtime.RemoteObject;
+}
+
+const objectGroup = "vitest-in-container";
+const HANDLE = "__vitest_in_container_handle__";
+
+/** A session with this thread's own V8, which answers at once. */
+export class Inspector {
+  /** Values pass between the program and the protocol through this. */
+  private readonly box: { value?: unknown } = {};
+  private readonly boxId: string;
+
+  constructor(readonly session: Session) {
+    session.connect();
+    Reflect.set(globalThis, HANDLE, this.box);
+    this.boxId = this.post<Runtime.EvaluateReturnType>("Runtime.evaluate", {
+      expression: HANDLE,
+    }).result.objectId!;
+    Reflect.deleteProperty(globalThis, HANDLE);
+  }
+
+  post<Result>(method: string, parameters: object = {}): Result {
+    let answer: { error: Error | null; result: unknown } | undefined;
+    this.session.post(method, parameters, (error, result) => (answer = { error, result }));
+    if (!answer || answer.error) throw answer?.error ?? new Error(`The inspector did not answer ${method}.`);
+    return answer.result as Result;
+  }
+
+  /** Lends the protocol's id for a value. Every id made in `group` meanwhile is released afterwards. */
+  withId<Result>(value: object, use: (objectId: string, group: string) => Result): Result {
+    try {
+      this.box.value = value;
+      return use(this.onBox("function () { return this.value }", []).objectId!, objectGroup);
+    } finally {
+      this.box.value = undefined;
+      this.post("Runtime.releaseObjectGroup", { objectGroup });
+    }
+  }
+
+  /** The values behind the protocol's objects. Only within `withId`. */
+  fetch(remotes: readonly Runtime.RemoteObject[]): unknown[] {
+    if (remotes.length === 0) return [];
+    const parameters = remotes.map(({ objectId, unserializableValue, value }) =>
+      objectId ? { objectId } : unserializableValue ? { unserializableValue } : { value },
+    );
+    this.onBox("function (...values) { this.value = values }", parameters);
+    return this.box.value as unknown[];
+  }
+
+  hidden(value: object, slotNames: readonly string[] = []): Hidden {
+    return this.withId(value, (objectId) => {
+      const found = this.post<{ internalProperties?: Property[]; privateProperties?: Property[] }>(
+        "Runtime.getProperties",
+        { objectId, ownProperties: true, nonIndexedPropertiesOnly: true },
+      );
+      const slots = (found.internalProperties ?? []).filter(({ name }) => slotNames.includes(name));
+      // Private accessors are listed too, without a value.
+      const privates = (found.privateProperties ?? []).filter((property) => property.value);
+      const values = this.fetch([...slots, ...privates].map((property) => property.value!));
+      return {
+        slots: new Map(slots.map(({ name }, index) => [name, values[index]])),
+        privates: privates.map(({ name }, index) => ({ name, value: values[slots.length + index] })),
+      };
+    });
+  }
+
+  private onBox(functionDeclaration: string, parameters: readonly object[]): Runtime.RemoteObject {
+    const call = { objectId: this.boxId, functionDeclaration, arguments: parameters, objectGroup };
+    return this.post<Runtime.CallFunctionOnReturnType>("Runtime.callFunctionOn", call).result;
+  }
+}

@@ -1,0 +1,36 @@
+import { createRequire } from "node:module";
+import { ancestryOf, constructorOf } from "./built-in-types.js";
+import { Inspector, type Hidden } from "./inspector.js";
+
+let shared: Inspector | undefined;
+
+/** Connects on first use: most calls in a container never need it. */
+export function inspector(): Inspector {
+  if (shared) return shared;
+  const { Session } = createRequire(process.execPath)("node:inspector") as typeof import("node:inspector");
+  return (shared = new Inspector(new Session()));
+}
+
+const mayHaveFields = new WeakMap<object, boolean>();
+
+/** An instance's private fields. The inspector is asked only where the text of a class suggests some. */
+export function privateFieldsOf(instance: object): Hidden["privates"] {
+  const prototype: object | null = Object.getPrototypeOf(instance);
+  if (prototype === null || prototype === Object.prototype) return [];
+  const known = mayHaveFields.get(prototype);
+  if (known ?? ancestryOf(prototype).custom.some(mentionsPrivateName)) {
+    const { privates } = inspector().hidden(instance);
+    // A prototype inherits from its parent class without being an instance of it.
+    if (!constructorOf(instance)) mayHaveFields.set(prototype, known ?? privates.length > 0);
+    return privates;
+  }
+  mayHaveFields.set(prototype, false);
+  return [];
+}
+
+function mentionsPrivateName(prototype: object): boolean {
+  const constructor = constructorOf(prototype);
+  return (
+    constructor !== undefined && /\.#[\p{ID_Start}_$]/u.test(Function.prototype.toString.call(constructor))
+  );
+}

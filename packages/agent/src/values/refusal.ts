@@ -1,0 +1,11 @@
+/** Why a value cannot travel. Whoever catches it adds the way to the value. */
+export class Refusal extends Error {
+  constructor(
+    /** Completes "Cannot send `x`: …", as in "it is an open net.Socket". */
+    readonly reason: string,
+    /** A whole sentence. */
+    readonly fix: string,
+  ) {
+    super(`${reason}\n${fix}`);
+  }
+}

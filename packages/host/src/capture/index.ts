@@ -1,0 +1,84 @@
+import { constructorOf } from "../../../agent/src/values/built-in-types.js";
+import { isObject, SIZE_LIMIT, TooLarge, type Slot } from "../../../agent/src/values/format.js";
+import { Refusal } from "../../../agent/src/values/refusal.js";
+import { decode } from "./decode.js";
+import type { Capture, CaptureOptions, LoadedModules } from "./types.js";
+import { layOut } from "./walk/layout.js";
+import { refusalMessage } from "./walk/message.js";
+import { reachedModules, refuseForkedState } from "./walk/module-state.js";
+import { capturedNames } from "./walk/names.js";
+import { Decisions, Pass } from "./walk/pass.js";
+import { recover } from "./walk/recover.js";
+import { findSharing } from "./walk/sharing.js";
+import { walk } from "./walk/walk.js";
+
+export { Refusal };
+export { closureVariable, closureVariables } from "./closure-variables.js";
+
+const TOO_LARGE = new Refusal(
+  `it takes the call over the limit of ${SIZE_LIMIT / 2 ** 20} MiB`,
+  "Send less, or put the data in the container with `files` or `mounts`.",
+);
+
+/** Takes the roots and all that they refer to, as it is now. Throws, saying why, if any of it cannot travel. */
+export function captureValues(
+  roots: Record<string, unknown>,
+  loaded: LoadedModules,
+  options: CaptureOptions,
+): Capture {
+  const decisions = new Decisions(loaded, options);
+  let pass = new Pass(decisions);
+  try {
+    for (; ; pass = new Pass(decisions)) {
+      const root = walk(pass, { ...roots });
+      if (isFinal(pass)) return finish(pass, root);
+    }
+  } catch (error) {
+    const refusal = error instanceof TooLarge ? TOO_LARGE : error;
+    throw refusal instanceof Refusal ? new Error(refusalMessage(pass, pass.graph.current, refusal)) : error;
+  } finally {
+    decisions.heap.close();
+  }
+}
+
+/** False if the pass has led to decisions that call for another. */
+function isFinal(pass: Pass): boolean {
+  if (pass.failures.length === 0) {
+    const reached = reachedModules(pass);
+    const surprises = [...pass.assumedUnreached].filter((id) => reached.has(id));
+    for (const id of surprises) pass.decisions.reached.add(id);
+    if (surprises.length > 0) return false;
+    refuseForkedState(pass, reached);
+    if (pass.failures.length === 0) return true;
+  }
+  const { progressed, failure } = recover(pass);
+  if (progressed) return false;
+  pass.graph.current = failure!.id;
+  throw failure!.refusal;
+}
+
+function finish(pass: Pass, root: Slot): Capture {
+  const { graph, closures, decisions } = pass;
+  const sharing = findSharing(closures, decisions.heap, ({ scope }) => (graph.current = scope.id));
+  const scripts = layOut(graph, closures, sharing);
+  pass.data.finish();
+  const values = graph.finish(root);
+
+  const sent = new Map<number, object | symbol>();
+  graph.values.forEach((value, id) => {
+    const isKept = isObject(value)
+      ? decisions.standIns.has(value) || constructorOf(value)
+      : graph.idOf(value) === id;
+    if (isKept) sent.set(id, value as object | symbol);
+  });
+  return {
+    values,
+    code: {
+      scripts,
+      modules: [...pass.requests.values()],
+      moduleVariables: [...pass.moduleVariables.values()],
+    },
+    names: () => capturedNames(pass),
+    decode: (encoded) => decode(encoded, { loaded: decisions.loaded, sent }),
+  };
+}

@@ -1,0 +1,94 @@
+import { types } from "node:util";
+import { ancestryOf, constructorOf } from "../../../../agent/src/values/built-in-types.js";
+import { Kind, ownValue, type Shape, type Slot } from "../../../../agent/src/values/format.js";
+import { outlineOf } from "../../../../agent/src/values/outline.js";
+import { globalNamedLike, type Export } from "./exports.js";
+import { refusalMessage } from "./message.js";
+import type { Decisions, Pass } from "./pass.js";
+
+// Which values the container takes from its own modules and globals.
+
+/** Where a function that need not ship as source is found. */
+export function importedFunction({ functions, exports, loaded }: Decisions, fn: object): Export | undefined {
+  const from = functions.provenanceOf(fn);
+  if (from.origin === "bound") {
+    return functions.provenanceOf(from.target).origin === "project" ? exports.find(fn) : exports.search(fn);
+  }
+  if (from.origin !== "project") return exports.search(fn);
+  // It may stand in a builtin or an export on the host only because a test put it there.
+  const { moduleId } = from.script;
+  if (loaded.get(moduleId)?.origin !== "project") return undefined;
+  return (
+    exports.find(fn, (place) => place.moduleId === moduleId) ??
+    exports.find(fn, ({ origin }) => origin === "project")
+  );
+}
+
+/** Where an object is found that belongs to a builtin, a library or an imported class. */
+export function importedObject(decisions: Decisions, value: object): Export | undefined {
+  const constructor = constructorOf(value);
+  const owner = constructor && importedFunction(decisions, constructor);
+  if (owner) return { ...owner, path: [...owner.path, "prototype"] };
+  const place = decisions.exports.find(value, ({ origin }) => origin !== "project");
+  if (place) return isPlainData(value) ? undefined : place;
+  return Object.getPrototypeOf(value) === Object.prototype ? undefined : globalNamedLike(value);
+}
+
+function isPlainData(value: object): boolean {
+  if (types.isProxy(value) || ancestryOf(Object.getPrototypeOf(value)).custom.length > 0) return false;
+  return (
+    Array.isArray(value) || Reflect.ownKeys(value).every((key) => typeof ownValue(value, key) !== "function")
+  );
+}
+
+export function describeImport(pass: Pass, place: Export): Shape {
+  const reason = `it is ${placeName(pass, place)} on the host, and the container has none`;
+  const fix =
+    place.origin === "builtin" ? "Use an image with a newer Node." : "Create it inside the function.";
+  return member(pass, place, refusalMessage(pass, pass.graph.current, { reason, fix }));
+}
+
+/**
+ * Data that a module also exports. While the container does not evaluate that module, a copy is all there is.
+ * Otherwise it must be the very same object, which it can only be if it is as the host has it.
+ */
+export function describeExportedData(
+  pass: Pass,
+  value: object | symbol,
+  copy: () => Shape,
+): Shape | undefined {
+  const { exports, reached, importOnly } = pass.decisions;
+  const isForced = importOnly.has(value);
+  const place = exports.find(value, ({ moduleId, origin }) => {
+    if (origin === "builtin") return isForced || typeof value === "symbol";
+    if (reached.has(moduleId!)) return true;
+    pass.assumedUnreached.add(moduleId!);
+    return false;
+  });
+  const chosen = place ?? (isForced ? (exports.find(value) ?? exports.search(value as object)) : undefined);
+  if (!chosen) return undefined;
+  if (typeof value === "symbol" || chosen.origin === "builtin") return describeImport(pass, chosen);
+
+  const message = refusalMessage(pass, pass.graph.current, {
+    reason: `it is also ${placeName(pass, chosen)}, which starts fresh in the container and differs from the host's%s`,
+    fix: "Capture a copy of it, such as `structuredClone()` makes, or change it inside the function.",
+  });
+  const outline = outlineOf(
+    value,
+    (inner) => inner === value || (typeof inner !== "function" && !importedObject(pass.decisions, inner)),
+  );
+  // A member of an export may be there only because a test put it there.
+  const fallback = chosen.path.length > 1 && !isForced ? [pass.graph.nest({ text: "" }, copy)] : [];
+  return { ...member(pass, chosen, message, outline), body: fallback };
+}
+
+function member(pass: Pass, { moduleId, path }: Export, message: string, outline?: string): Shape {
+  pass.travel.set(pass.graph.current, "import");
+  const owner: Slot = moduleId === null ? null : pass.module(moduleId);
+  return { kind: Kind.Member, head: [owner, message, outline, ...path] };
+}
+
+function placeName({ decisions }: Pass, { moduleId, path }: Export): string {
+  const name = `\`${path.join(".").replace(/^default\./, "")}\``;
+  return moduleId === null ? `the global ${name}` : `${name} of ${decisions.loaded.nameOf(moduleId)}`;
+}

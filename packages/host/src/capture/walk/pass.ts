@@ -1,0 +1,106 @@
+import type { ModuleRequest } from "../../../../agent/src/modules/types.js";
+import { DataDescriber } from "../../../../agent/src/values/describe-data.js";
+import { Kind, type Reference, type Shape } from "../../../../agent/src/values/format.js";
+import { Graph, type Step } from "../../../../agent/src/values/graph.js";
+import { Refusal } from "../../../../agent/src/values/refusal.js";
+import type { StandIn } from "../../../../agent/src/values/types.js";
+import type { Node, Variable } from "../code/syntax.js";
+import type { FreeVariable, Unit } from "../code/unit.js";
+import type { CapturedName, CaptureOptions, LoadedModules } from "../types.js";
+import { Functions } from "../v8/functions.js";
+import { Heap } from "../v8/heap.js";
+import type { Closure, Witness } from "./closure.js";
+import { Exports } from "./exports.js";
+
+/** The step from a closure to one of its variables. */
+export interface VariableStep extends Step {
+  readonly use: FreeVariable;
+  readonly unit: Unit;
+  readonly witness: Witness;
+}
+
+/** A refusal that running the value's initializer again may get around. */
+export class Uncopyable extends Refusal {}
+
+/** What one capture knows and has decided. It outlasts the passes over the values. */
+export class Decisions {
+  readonly exports: Exports;
+  readonly functions = new Functions();
+  readonly heap = new Heap();
+  readonly standIns = new Map<object, StandIn>();
+  /** Values that cannot be copied, and the variable whose initializer makes each again. */
+  readonly reruns = new Map<unknown, VariableStep>();
+  /** Exports that cannot be copied. */
+  readonly importOnly = new Set<unknown>();
+  /** Modules that the container will evaluate, as far as that matters to a value. */
+  readonly reached = new Set<string>();
+
+  constructor(
+    readonly loaded: LoadedModules,
+    readonly options: CaptureOptions,
+  ) {
+    this.exports = new Exports(loaded);
+  }
+}
+
+/** One attempt to describe all that the roots lead to. What it learns may call for another. */
+export class Pass {
+  readonly graph = new Graph();
+  readonly data = new DataDescriber(this.graph);
+  readonly closures: Closure[] = [];
+  readonly failures: { readonly id: number; readonly refusal: Refusal }[] = [];
+  /** Every variable met, with the node of its value, if that has one. */
+  readonly variables: {
+    readonly step: VariableStep;
+    readonly value: unknown;
+    readonly id?: number;
+    readonly owner: number;
+  }[] = [];
+  readonly travel = new Map<number, CapturedName["travelsAs"]>();
+  /** Modules whose exports were copied, on the assumption that the container does not evaluate them. */
+  readonly assumedUnreached = new Set<string>();
+  readonly requests = new Map<string, ModuleRequest>();
+  readonly moduleVariables = new Map<string, { moduleId: string; name: string }>();
+  /** The shipped classes, by their place in the source. */
+  readonly classes = new Map<Node, object[]>();
+  /** Functions that are described last, when it is known which classes ship. */
+  readonly postponed: { readonly id: number; readonly describe: () => Shape }[] = [];
+  /** The nodes of declarations that run again, by declaration and by what tells its instances apart. */
+  readonly declarations = new Map<Node, Map<unknown, Reference>>();
+  readonly rerunMembers = new Map<Variable, Map<unknown, Reference>>();
+  private readonly modules = new Map<string, Reference>();
+
+  constructor(readonly decisions: Decisions) {}
+
+  module(id: string, edge: Step = { text: "" }): Reference {
+    if (!this.modules.has(id))
+      this.modules.set(
+        id,
+        this.graph.nest(edge, () => this.describeModule(id)),
+      );
+    return this.modules.get(id)!;
+  }
+
+  describeModule(id: string): Shape {
+    this.request({ kind: "loaded", id });
+    this.travel.set(this.graph.current, "import");
+    return { kind: Kind.Module, head: [id] };
+  }
+
+  request(request: ModuleRequest): void {
+    this.requests.set(JSON.stringify(request), request);
+  }
+
+  /** Notes a refusal, so that the pass can go on and find the others. */
+  attempt(id: number, describe: () => Shape | undefined): Shape | undefined {
+    try {
+      return describe();
+    } catch (refusal) {
+      if (!(refusal instanceof Refusal)) throw refusal;
+      this.failures.push({ id: this.graph.current, refusal });
+      return undefined;
+    } finally {
+      this.graph.current = id;
+    }
+  }
+}

@@ -1,0 +1,117 @@
+import { Refusal } from "../../../../agent/src/values/refusal.js";
+import { declarationUnit, type DeclarationUnit } from "../code/declaration-unit.js";
+import { asNode, contains, isClass, isFunction, type Syntax, type Variable } from "../code/syntax.js";
+import {
+  chainFrom,
+  declarationOf,
+  importSpecifierOf,
+  initializerOf,
+  isAssigned,
+  isModuleVariable,
+  isReassigned,
+  withoutCounters,
+} from "../code/variables.js";
+import { lookUp, type Witness } from "./closure.js";
+import { locate } from "./message.js";
+import type { Decisions, VariableStep } from "./pass.js";
+
+// Whether running a variable's initializer again can be trusted to give what the host has.
+
+const MACHINE_GLOBALS = ["process", "Date", "Math", "performance", "crypto"];
+const PURE_BUILTINS = /^node:(util|path|url|module|events|buffer|assert)\b/;
+
+/** Whether it has an initializer that makes more than a function or a class. */
+export function hasInitializer(variable: Variable): boolean {
+  const node = initializerOf(variable);
+  return (
+    declarationOf(variable)?.type === "VariableDeclarator" && !(node && (isFunction(node) || isClass(node)))
+  );
+}
+
+/** Why the initializer cannot run again, if there is a reason. */
+export function obstacleToRerun(
+  decisions: Decisions,
+  { use, unit, witness }: VariableStep,
+): string | undefined {
+  return obstacle(decisions, unit.syntax, witness, use.variable, new Set());
+}
+
+/** For `const b = a.b`, the step to `a`: that must be made again too, if it is not an import. */
+export function aliasedStep({ use, unit: { syntax }, witness }: VariableStep): VariableStep | undefined {
+  const declaration = declarationOf(use.variable);
+  if (declaration?.type !== "VariableDeclarator") return undefined;
+  let root = withoutCounters(declaration.init!);
+  while (root.type === "MemberExpression") root = root.object;
+  const unit = declarationUnit(syntax, declaration);
+  const found = unit.free.find(({ at }) => root.type === "Identifier" && at === root.start);
+  if (!found || importSpecifierOf(syntax, found.variable) || isModuleVariable(found.variable))
+    return undefined;
+  return lookUp(witness, found.variable) && { text: "", use: found, unit, witness };
+}
+
+function obstacle(
+  decisions: Decisions,
+  syntax: Syntax,
+  witness: Witness,
+  variable: Variable,
+  seen: Set<Variable>,
+): string | undefined {
+  const name = `\`${variable.name}\``;
+  const declaration = declarationOf(variable);
+  if (isReassigned(variable)) return `${name} is reassigned`;
+  if (!declaration) return `${name} has no initializer`;
+  const unit = unitOrReason(syntax, variable);
+  if (typeof unit === "string") return `the initializer of ${name} cannot run again: ${unit}`;
+  const change = findChange(syntax, variable);
+  if (change !== undefined) return `${name} is changed at ${locate(decisions.loaded, syntax, change)}`;
+  if (seen.size > 0 && readsMachine(decisions, unit)) {
+    return `it is made from ${name}, whose value on the host cannot be read because no function mentions it`;
+  }
+
+  seen.add(variable);
+  for (const { variable: needed, eager } of unit.free) {
+    if (seen.has(needed) || isModuleVariable(needed) || importSpecifierOf(syntax, needed)) continue;
+    if (eager && isReassigned(needed)) return `it is made from \`${needed.name}\`, which is reassigned`;
+    const found = lookUp(witness, needed) ? undefined : obstacle(decisions, syntax, witness, needed, seen);
+    if (found) return found;
+  }
+  return undefined;
+}
+
+function unitOrReason(syntax: Syntax, variable: Variable): DeclarationUnit | string {
+  try {
+    return declarationUnit(syntax, declarationOf(variable)!);
+  } catch (error) {
+    if (error instanceof Refusal) return error.reason;
+    throw error;
+  }
+}
+
+/** A statement beside the declaration that assigns to a member or calls a method, as in `app.use(plugin);`. */
+function findChange(syntax: Syntax, variable: Variable): number | undefined {
+  for (const { identifier, from } of variable.references) {
+    const node = asNode(identifier);
+    if (from.variableScope !== variable.scope.variableScope || contains(declarationOf(variable)!, node))
+      continue;
+    const { chain, parent } = chainFrom(syntax, node);
+    if (chain === node) continue;
+    if (isAssigned(chain, parent)) return node.start;
+    let call = chain;
+    for (let outer = parent; outer.type === "CallExpression" && outer.callee === call;) {
+      ({ chain: call, parent: outer } = chainFrom(syntax, outer));
+      const statement = outer.type === "AwaitExpression" ? syntax.parentOf(outer)! : outer;
+      if (statement.type === "ExpressionStatement") return node.start;
+    }
+  }
+  return undefined;
+}
+
+/** Whether it looks like data about the machine, which must keep the value that it has on the host. */
+function readsMachine({ loaded }: Decisions, { syntax, eagerGlobals, free }: DeclarationUnit): boolean {
+  if (MACHINE_GLOBALS.some((name) => eagerGlobals.has(name))) return true;
+  return free.some(({ variable, eager }) => {
+    const specifier = eager ? importSpecifierOf(syntax, variable) : undefined;
+    const module = specifier === undefined ? undefined : loaded.imported(specifier);
+    return module?.origin === "builtin" && !PURE_BUILTINS.test(module.id);
+  });
+}

@@ -1,0 +1,69 @@
+import { types } from "node:util";
+import { describeSymbol, isUniqueSymbol } from "../../../../agent/src/values/describe-data.js";
+import { Kind, type Shape, type Slot } from "../../../../agent/src/values/format.js";
+import { inspector } from "../../../../agent/src/values/private-fields.js";
+import { Refusal } from "../../../../agent/src/values/refusal.js";
+import { describeFunction, describePrototype, prototypeOwner } from "./functions.js";
+import { describeExportedData, describeImport, importedObject } from "./imports.js";
+import { describeInstance } from "./instances.js";
+import type { Pass } from "./pass.js";
+import { describeRerun } from "./variables.js";
+
+/** Describes all that the roots lead to. What cannot travel ends up in the pass's failures. */
+export function walk(pass: Pass, roots: object): Slot {
+  const { graph, data, postponed } = pass;
+  const root = graph.slot(roots, { text: "" });
+  for (;;) {
+    graph.drain((value, id) =>
+      data.holdBack(
+        id,
+        pass.attempt(id, () => describe(pass, value)),
+      ),
+    );
+    const next = postponed.pop();
+    if (!next) return root;
+    graph.current = next.id;
+    const shape = pass.attempt(next.id, next.describe);
+    if (shape) graph.write(next.id, shape);
+  }
+}
+
+function describe(pass: Pass, value: object | symbol): Shape | undefined {
+  const { graph, decisions } = pass;
+  if (typeof value === "symbol") {
+    const copy = (): Shape => describeSymbol(value);
+    return (isUniqueSymbol(value) && describeExportedData(pass, value, copy)) || copy();
+  }
+  const module = decisions.exports.moduleOf(value);
+  if (module && module.origin !== "test") return pass.describeModule(module.id);
+
+  const standIn =
+    decisions.standIns.get(value) ?? (graph.current > 1 ? decisions.options.standIn(value) : undefined);
+  if (standIn) {
+    decisions.standIns.set(value, standIn);
+    return { kind: Kind.StandIn, head: [standIn.kind, graph.slot(standIn.data, { text: "" })] };
+  }
+  const rerun = decisions.reruns.get(value);
+  if (rerun) return describeRerun(pass, rerun, value);
+  if (types.isProxy(value)) {
+    const place = decisions.exports.find(value);
+    return place ? describeImport(pass, place) : describeProxy(pass, value);
+  }
+  if (typeof value === "function") return describeFunction(pass, value);
+  const place = importedObject(decisions, value);
+  if (place) return describeImport(pass, place);
+  const owner = prototypeOwner(decisions, value);
+  if (owner) return describePrototype(pass, value, owner);
+  const copy = (): Shape => describeInstance(pass, value);
+  return describeExportedData(pass, value, copy) ?? copy();
+}
+
+function describeProxy({ graph }: Pass, proxy: object): Shape {
+  const { slots } = inspector().hidden(proxy, ["[[Target]]", "[[Handler]]"]);
+  const [target, handler] = [slots.get("[[Target]]"), slots.get("[[Handler]]")];
+  if (!handler) throw new Refusal("it is a revoked Proxy", "Capture what it stood for.");
+  return {
+    kind: Kind.Proxy,
+    head: [graph.slot(target, { text: "" }), graph.slot(handler, { text: ".<handler>" })],
+  };
+}
