@@ -5,26 +5,29 @@ import { constructorOf } from "./built-in-types.js";
 import { encode, encodeLeniently, type Origins } from "./encode.js";
 import { isObject, Kind } from "./format.js";
 import { ReadNode, readNodes, valueOf, type ReadSlot } from "./reader.js";
-import type { Encoded, Revived, Revivers } from "./types.js";
+import type { EarlyRoots, Encoded, Revived, Revivers } from "./types.js";
 
 /**
- * Brings a capture to life, root by root in key order. `onRoot` gets each before any module is loaded that only
- * later ones need.
+ * Brings a capture to life. Before any module loads, `onStart` gets a way to single roots, for those that
+ * loading a module needs, such as the factory of a mock.
  */
 export async function revive(
   values: Encoded,
   modules: Modules,
   revivers: Revivers,
-  onRoot?: (name: string, value: unknown) => void,
+  onStart?: (root: EarlyRoots) => void,
 ): Promise<Revived> {
   const nodes = readNodes(values);
   const roots = nodes[0]!.body[0] as ReadNode;
   const assembly = new Assembly(nodes, new Builder(modules, revivers));
-  for (let index = 0; index < roots.properties.length; index += 2) {
-    const slot = roots.properties[index + 1];
+  onStart?.(async (name) => {
+    const index = roots.properties.findIndex((slot, at) => at % 2 === 0 && slot === name);
+    const slot = index < 0 ? undefined : roots.properties[index + 1];
     await assembly.complete(slot);
-    onRoot?.(roots.properties[index] as string, valueOf(slot));
-  }
+    if (isMissing(slot)) throw new Error(NEEDS_ITSELF);
+    return valueOf(slot);
+  });
+  await assembly.complete(roots);
   assembly.finish();
 
   const origins = originsOf(nodes, modules);
@@ -43,15 +46,14 @@ const NEEDS_ITSELF =
 class Assembly {
   private readonly waiting = new Map<ReadNode, (() => void)[]>();
   private readonly ready: (() => void)[] = [];
-  private readonly entered: Uint8Array;
+  private readonly started = new Set<ReadNode>();
   /** Classes stay extensible to the end: making an instance with private fields changes their parent for a moment. */
   private readonly sealedClasses: ReadNode[] = [];
 
   constructor(
-    nodes: readonly ReadNode[],
+    private readonly nodes: readonly ReadNode[],
     private readonly builder: Builder,
   ) {
-    this.entered = new Uint8Array(nodes.length);
     const inert = nodes.filter((node) => node.kind !== Kind.Root && !runsCode(node));
     // Children mostly come after their parents, so from the end few have to wait.
     for (let index = inert.length - 1; index >= 0; index--) this.create(inert[index]!);
@@ -59,16 +61,17 @@ class Assembly {
     this.flush();
   }
 
-  /** Runs the code that a value depends on, innermost first. */
+  /** Runs the code that a value depends on, innermost first. A nested call leaves out what is under way. */
   async complete(slot: ReadSlot): Promise<void> {
     let pending = slot instanceof ReadNode ? this.codeBelow(slot) : [];
     while (pending.length > 0) {
       const blocked: ReadNode[] = [];
       for (const node of pending) {
+        if (this.started.has(node)) continue;
         if (needsOf(node).some(isMissing)) blocked.push(node);
         else await this.run(node);
       }
-      if (blocked.length === pending.length) throw new Error(NEEDS_ITSELF);
+      if (blocked.length === pending.length) return;
       pending = blocked;
     }
   }
@@ -79,6 +82,7 @@ class Assembly {
   }
 
   private async run(node: ReadNode): Promise<void> {
+    this.started.add(node);
     [node.value] = await this.builder.run(node);
     this.announce(node);
     this.flush();
@@ -143,7 +147,7 @@ class Assembly {
   /** The nodes that run code, each after all that it leads to, except on a cycle. */
   private codeBelow(start: ReadNode): ReadNode[] {
     const found: ReadNode[] = [];
-    const { entered } = this;
+    const entered = new Uint8Array(this.nodes.length);
     const stack: (ReadNode | { leave: ReadNode })[] = [start];
     for (let top = stack.pop(); top; top = stack.pop()) {
       if (!(top instanceof ReadNode)) found.push(top.leave);

@@ -17,3 +17,6 @@ export interface Revived {
   /** Never throws: what is not data is replaced by a description. For errors and reports. */
   encodeLeniently(value: unknown): Encoded;
 }
+
+/** Gives one root before the others are alive, having built only what it leads to. */
+export type EarlyRoots = (name: string) => Promise<unknown>;

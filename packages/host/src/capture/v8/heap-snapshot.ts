@@ -12,13 +12,23 @@ interface SnapshotFile {
   readonly strings: string[];
 }
 
+export interface HeapValue {
+  readonly id: number;
+  /** Such as "object" or "closure". */
+  readonly type: string;
+}
+
 export interface Binding {
   /** Names the instance of the scope that holds it. */
   readonly context: number;
-  /** The rest describes its value. */
-  readonly id: number;
-  readonly label: string;
-  readonly isObject: boolean;
+  /** Its value. The variables of a block have no names here, so for one of those, all values of the block. */
+  readonly values: readonly HeapValue[];
+}
+
+interface Edge {
+  readonly type: string;
+  readonly name: string | undefined;
+  readonly to: number;
 }
 
 /** Reads closures in V8's heap snapshot format. A node is named by its offset in `nodes`. */
@@ -42,36 +52,59 @@ export class HeapSnapshot {
 
   /** The innermost binding of that name around the function with this id. */
   findBinding(functionId: number, name: string): Binding | undefined {
-    let context = this.follow(this.closures.get(functionId), "internal", "context");
-    for (; context !== undefined; context = this.follow(context, "internal", "previous")) {
-      const value = this.follow(context, "context", name);
-      if (value === undefined) continue;
-      const type = this.file.snapshot.meta.node_types[0][this.field(value, "type")]!;
+    let context = this.follow(this.closures.get(functionId), "context");
+    for (; context !== undefined; context = this.follow(context, "previous")) {
+      const edges = this.edgesOf(context);
+      const named = edges.filter(({ type }) => type === "context");
+      const isBlock = named.length === 0;
+      if (isBlock ? !this.blockDeclares(context, name) : !named.some((edge) => edge.name === name)) continue;
+      const values = edges.filter((edge) =>
+        isBlock ? edge.type === "hidden" : named.includes(edge) && edge.name === name,
+      );
       return {
         context,
-        id: this.field(value, "id"),
-        label: this.file.strings[this.field(value, "name")]!,
-        isObject: ["object", "closure", "regexp"].includes(type),
+        values: values.map(({ to }) => ({ id: this.field(to, "id"), type: this.typeOf(to) })),
       };
     }
     return undefined;
+  }
+
+  private blockDeclares(context: number, name: string): boolean {
+    const parts = this.edgesOf(this.follow(context, "scope_info")).map(({ to }) => to);
+    // A block with many variables keeps their names in a table.
+    const tables = parts.filter((part) => /context local names|NameToIndex/.test(this.labelOf(part)));
+    const names = [...parts, ...tables.flatMap((table) => this.edgesOf(table).map(({ to }) => to))];
+    return names.some((node) => this.typeOf(node) === "string" && this.labelOf(node) === name);
   }
 
   private field(node: number, name: string): number {
     return this.file.nodes[node + this.file.snapshot.meta.node_fields.indexOf(name)]!;
   }
 
-  private follow(node: number | undefined, type: string, name: string): number | undefined {
-    if (node === undefined) return undefined;
+  private typeOf(node: number): string {
+    return this.file.snapshot.meta.node_types[0][this.field(node, "type")]!;
+  }
+
+  private labelOf(node: number): string {
+    return this.file.strings[this.field(node, "name")]!;
+  }
+
+  private follow(node: number | undefined, name: string): number | undefined {
+    return this.edgesOf(node).find((edge) => edge.type === "internal" && edge.name === name)?.to;
+  }
+
+  private edgesOf(node: number | undefined): Edge[] {
+    if (node === undefined) return [];
     const { node_fields: nodeFields, edge_fields: fields, edge_types: types } = this.file.snapshot.meta;
-    const read = (edge: number, field: string): number =>
-      this.file.edges[edge * fields.length + fields.indexOf(field)]!;
     const index = node / nodeFields.length;
+    const edges: Edge[] = [];
     for (let edge = this.firstEdges[index]!; edge < this.firstEdges[index + 1]!; edge++) {
-      if (types[0][read(edge, "type")] === type && this.file.strings[read(edge, "name_or_index")] === name) {
-        return read(edge, "to_node");
-      }
+      const read = (field: string): number => this.file.edges[edge * fields.length + fields.indexOf(field)]!;
+      const type = types[0][read("type")]!;
+      const name =
+        type === "hidden" || type === "element" ? undefined : this.file.strings[read("name_or_index")];
+      edges.push({ type, name, to: read("to_node") });
     }
-    return undefined;
+    return edges;
   }
 }

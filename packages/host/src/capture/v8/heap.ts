@@ -1,17 +1,23 @@
 import type { HeapProfiler } from "node:inspector";
-import { getHeapStatistics } from "node:v8";
+import { getHeapSnapshot, getHeapStatistics } from "node:v8";
 import { isObject } from "../../../../agent/src/values/format.js";
 import { inspector } from "../../../../agent/src/values/private-fields.js";
 import { Refusal } from "../../../../agent/src/values/refusal.js";
-import { HeapSnapshot } from "./heap-snapshot.js";
+import { HeapSnapshot, type Binding } from "./heap-snapshot.js";
 
 /** A snapshot's text must fit in one string, and its parsed form in memory. */
 const LARGEST_HEAP = 400 * 2 ** 20;
 
+const DEFINE_INSIDE = "Define it inside the function that runs in the container.";
+/** A snapshot does not label `undefined`, so this shows which node it is. */
+const WITHOUT_THIS = function (this: unknown) {
+  return (): unknown => this;
+}.call(undefined);
+
 interface ScopeIdentity {
   /** Identities compare only within one snapshot. */
   readonly snapshot: symbol;
-  readonly context: number | undefined;
+  readonly context: number;
 }
 
 const knownScopes = new WeakMap<object, Map<string, ScopeIdentity>>();
@@ -31,46 +37,42 @@ export class Heap {
   private readonly token = Symbol("snapshot");
 
   /** For each function, a number that is the same where the named variable is one and the same. */
-  scopeIdentities(
-    questions: readonly { readonly fn: object; readonly name: string }[],
-  ): (number | undefined)[] {
+  scopeIdentities(questions: readonly { readonly fn: object; readonly name: string }[]): number[] {
     const known = questions.map(({ fn, name }) => knownScopes.get(fn)?.get(name));
     if (known.every((one) => one && one.snapshot === known[0]!.snapshot))
       return known.map((one) => one!.context);
     return questions.map(({ fn, name }) => {
-      const context = this.take().findBinding(this.idOf(fn), name)?.context;
+      const { context } = this.binding(fn, name);
       entryOf(knownScopes, fn).set(name, { snapshot: this.token, context });
       return context;
     });
   }
 
-  /** The value of a binding that has no name in the program, such as `this`. `likely` values save a search. */
-  hiddenBinding(fn: object, name: string, likely: readonly unknown[]): unknown {
-    const known = entryOf(knownBindings, fn);
-    if (known.has(name)) return known.get(name);
-    const found = this.take().findBinding(this.idOf(fn), name);
-    if (!found || (!found.isObject && found.label !== "undefined" && found.label !== "null")) {
-      throw new Refusal(
-        `its \`${name === "this" ? name : "super"}\` is not an object`,
-        "Keep the value in a variable, and use that.",
-      );
-    }
-    const value = found.isObject
-      ? this.objectWithId(found.id, fn, likely)
-      : found.label === "null"
-        ? null
-        : undefined;
-    known.set(name, value);
-    return value;
+  /** The `this` of an arrow. `likely` is a guess that saves a search of the heap. */
+  thisOf(arrow: object, likely: unknown): unknown {
+    return this.remember(arrow, "this", () => {
+      const [value] = this.binding(arrow, "this").values;
+      if (value!.id === this.binding(WITHOUT_THIS, "this").values[0]!.id) return undefined;
+      if (["object", "closure", "regexp"].includes(value!.type))
+        return this.objectWithId(value!.id, arrow, likely);
+      throw new Refusal("its `this` is a primitive", "Keep the value in a variable, and use that.");
+    });
   }
 
-  /** Node 20 shows a variable that is not initialized yet as undefined. */
-  holdsUndefined(fn: object, name: string): boolean {
-    const known = entryOf(knownBindings, fn);
-    if (!known.has(name) && this.take().findBinding(this.idOf(fn), name)?.label === "undefined") {
-      known.set(name, undefined);
-    }
-    return known.has(name);
+  /** The object, prototype or class whose parent a function's `super` is. */
+  homeOf(fn: object, isStatic: boolean, likely: unknown): object {
+    const name = isStatic ? ".static_home_object" : ".home_object";
+    return this.remember(fn, name, () => {
+      const candidates = this.binding(fn, name).values.filter(
+        ({ type }) => type === (isStatic ? "closure" : "object"),
+      );
+      // The other functions there are private methods.
+      const homes = [...new Set(candidates.map(({ id }) => id))]
+        .map((id) => this.objectWithId(id, fn, likely))
+        .filter((home) => !isStatic || Object.hasOwn(home, "prototype"));
+      if (homes.length === 1) return homes[0]!;
+      throw new Refusal("V8 does not show what its `super` is", DEFINE_INSIDE);
+    });
   }
 
   close(): void {
@@ -78,17 +80,27 @@ export class Heap {
     if (this.snapshot) inspector().post("HeapProfiler.disable");
   }
 
-  private objectWithId(id: number, fn: object, likely: readonly unknown[]): unknown {
-    return (
-      likely.find((value) => isObject(value) && this.idOf(value) === id) ??
-      inspector().withId(fn, (_, objectGroup) => {
-        const { result } = inspector().post<HeapProfiler.GetObjectByHeapObjectIdReturnType>(
-          "HeapProfiler.getObjectByHeapObjectId",
-          { objectId: String(id), objectGroup },
-        );
-        return inspector().fetch([result])[0];
-      })
-    );
+  private remember<T>(fn: object, name: string, find: () => T): T {
+    const known = entryOf(knownBindings, fn);
+    if (!known.has(name)) known.set(name, find());
+    return known.get(name) as T;
+  }
+
+  private binding(fn: object, name: string): Binding {
+    const found = this.take().findBinding(this.idOf(fn), name);
+    if (!found) throw new Refusal(`V8 does not show which \`${name}\` it uses`, DEFINE_INSIDE);
+    return found;
+  }
+
+  private objectWithId(id: number, fn: object, likely: unknown): object {
+    if (isObject(likely) && this.idOf(likely) === id) return likely;
+    return inspector().withId(fn, (_, objectGroup) => {
+      const { result } = inspector().post<HeapProfiler.GetObjectByHeapObjectIdReturnType>(
+        "HeapProfiler.getObjectByHeapObjectId",
+        { objectId: String(id), objectGroup },
+      );
+      return inspector().fetch([result])[0] as object;
+    });
   }
 
   private idOf(value: object): number {
@@ -108,15 +120,12 @@ export class Heap {
         "Create it inside the function, or keep its state in an object that a `const` holds.",
       );
     }
-    const chunks: string[] = [];
-    const collect = ({ params }: { params: { chunk: string } }): number => chunks.push(params.chunk);
-    inspector().session.on("HeapProfiler.addHeapSnapshotChunk", collect);
-    try {
-      // Without numeric values, a variable that holds a small integer would be left out.
-      inspector().post("HeapProfiler.takeHeapSnapshot", { captureNumericValue: true });
-    } finally {
-      inspector().session.off("HeapProfiler.addHeapSnapshotChunk", collect);
-    }
-    return (this.snapshot = new HeapSnapshot(chunks.join("")));
+    // Without numeric values, a variable that holds a small integer would be left out.
+    const stream = getHeapSnapshot({ exposeNumericValues: true });
+    const chunks: Buffer[] = [];
+    // The stream has all of it at once. The inspector's own command answers only in a later task.
+    for (let chunk = stream.read(); chunk !== null; chunk = stream.read()) chunks.push(chunk as Buffer);
+    stream.destroy();
+    return (this.snapshot = new HeapSnapshot(Buffer.concat(chunks).toString()));
   }
 }

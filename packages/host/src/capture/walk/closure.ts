@@ -25,7 +25,9 @@ export interface Closure {
 /** Undefined where V8 does not show the variable, which is so unless some closure uses it. */
 export function lookUp({ scopes, live }: Witness, variable: Variable): { value: unknown } | undefined {
   const { name } = variable;
-  const declared = scopes.flatMap(({ set }) => (set.get(name) as Variable | undefined) ?? []).filter(isCaptured);
+  const declared = scopes
+    .flatMap(({ set }) => (set.get(name) as Variable | undefined) ?? [])
+    .filter(isCaptured);
   const shown = live.filter((scope) => Object.hasOwn(scope, name));
   const index = declared.indexOf(variable);
   return index >= 0 && declared.length === shown.length

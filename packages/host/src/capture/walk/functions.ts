@@ -185,9 +185,12 @@ function hasMethod(owner: object, fn: object): boolean {
 function describeAlone(pass: Pass, fn: object, unit: FunctionUnit): Shape {
   const { graph, decisions } = pass;
   const witness = witnessOf(pass, fn, unit);
-  const hidden = (name: string): unknown =>
-    decisions.heap.hiddenBinding(fn, name, [graph.values[graph.parents[graph.current]!]]);
-  const self = unit.thisOwner ? hidden("this") : unit.thisOwner === null ? globalThis : undefined;
+  const holder = graph.values[graph.parents[graph.current]!];
+  const self = unit.thisOwner
+    ? decisions.heap.thisOf(fn, holder)
+    : unit.thisOwner === null
+      ? globalThis
+      : undefined;
   const owner =
     unit.privateOwner && graph.slot(privateOwnerOf(pass, unit, witness, self), { text: ".<class>" });
   const head = [addClosure(pass, unit, witness), unit.form, owner];
@@ -202,7 +205,7 @@ function describeAlone(pass: Pass, fn: object, unit: FunctionUnit): Shape {
   if (unit.superOwner) {
     const member = memberOf(unit.syntax, unit.superOwner) ?? unit.superOwner;
     const isStatic = member.type === "StaticBlock" || ("static" in member && member.static);
-    const home = hidden(isStatic ? ".static_home_object" : ".home_object");
+    const home = decisions.heap.homeOf(fn, isStatic, holder);
     body.push(graph.slot(Object.getPrototypeOf(home), { text: ".<super>" }));
   }
   return withProperties(pass, { kind: Kind.Function, head, body }, fn);

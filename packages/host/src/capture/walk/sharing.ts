@@ -91,7 +91,7 @@ export function findSharing(
         open.map(({ closure, variable }) => ({ fn: closure.witness.fn, name: variable.name })),
       );
       const merger = new Merger();
-      open.forEach((user, index) => merger.add(identities[index] ?? user, user));
+      open.forEach((user, index) => merger.add(identities[index], user));
     }
   }
   return { written, chains };

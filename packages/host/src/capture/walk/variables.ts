@@ -9,7 +9,7 @@ import { outlineOf } from "../../../../agent/src/values/outline.js";
 import { Refusal } from "../../../../agent/src/values/refusal.js";
 import { UNINITIALIZED } from "../closure-variables.js";
 import { declarationUnit } from "../code/declaration-unit.js";
-import { asNode, type Variable } from "../code/syntax.js";
+import { asNode, startOf, type Variable } from "../code/syntax.js";
 import type { Unit } from "../code/unit.js";
 import {
   declarationOf,
@@ -64,8 +64,9 @@ function valueSlot(pass: Pass, step: VariableStep, found: { value: unknown } | u
     graph.current = graph.reserve(step).id;
     throw new Refusal(reason, fix);
   };
-  if (found && !isInitialized(pass, step, value)) {
-    refuse("its declaration has not run yet", "Declare it before the call.");
+  if (value === UNINITIALIZED) refuse("its declaration has not run yet", "Declare it before the call.");
+  if (found && value === undefined && mayBeUninitialized(pass, step)) {
+    refuse("its declaration may not have run yet", "Declare it above the function, and before the call.");
   }
 
   const specifier = importSpecifierOf(step.unit.syntax, variable);
@@ -90,16 +91,22 @@ function valueSlot(pass: Pass, step: VariableStep, found: { value: unknown } | u
   return runsAgain ? rerunSlot(pass, step, value as object) : graph.slot(value, step);
 }
 
-function isInitialized(
-  { decisions }: Pass,
-  { use: { variable }, unit, witness }: VariableStep,
-  value: unknown,
-): boolean {
-  if (value !== undefined || SHOWS_DEAD_ZONE || !hasDeadZone(variable)) return value !== UNINITIALIZED;
-  if (isTopLevel(variable.scope) && decisions.loaded.get(unit.syntax.script.moduleId)?.evaluated) return true;
-  if (holdsOwnObject(variable)) return false;
-  const declaredBefore = asNode(variable.defs[0]!.node).end <= unit.node.start;
-  return declaredBefore || decisions.heap.holdsUndefined(witness.fn, variable.name);
+function mayBeUninitialized({ decisions }: Pass, { use: { variable }, unit }: VariableStep): boolean {
+  if (SHOWS_DEAD_ZONE || !hasDeadZone(variable)) return false;
+  if (isTopLevel(variable.scope) && decisions.loaded.get(unit.syntax.script.moduleId)?.evaluated)
+    return false;
+  const declaration = asNode(variable.defs[0]!.node);
+  if (holdsOwnObject(variable) || declaration.end > unit.node.start) return true;
+  // A function declaration can be used above itself.
+  return [unit.node, ...unit.syntax.ancestorsOf(unit.node)].some((node) => {
+    const [hoisted] = node.type === "FunctionDeclaration" ? unit.syntax.declaredBy(node) : [];
+    return (
+      hoisted?.scope === variable.scope &&
+      hoisted.references.some(
+        (use) => use.from.variableScope === variable.scope.variableScope && startOf(use) < declaration.end,
+      )
+    );
+  });
 }
 
 function rerunSlot(pass: Pass, step: VariableStep, value: object | undefined): Reference {

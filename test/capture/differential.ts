@@ -1,0 +1,16 @@
+import { expect, test } from "vitest";
+import { capture, reviveHere } from "./in-process.js";
+
+export async function inside(fn: any, ...args: any[]) {
+  const captured = capture({ fn, args });
+  const { roots, encode } = (await reviveHere(captured)) as any;
+  return captured.decode(encode(await roots.fn(...roots.args)));
+}
+
+export function same(name: string, arrange: () => any) {
+  test(name, async () => {
+    const [fn, ...args] = [await arrange()].flat();
+    const there = await inside(fn, ...args);
+    expect(there).toStrictEqual(await fn(...args));
+  });
+}
