@@ -1,3 +1,4 @@
+import { posix } from "node:path";
 import { pipeline } from "node:stream";
 import { buffer } from "node:stream/consumers";
 import { ContainerError, printable, unlessMissing } from "../errors.js";
@@ -9,8 +10,8 @@ import { stateOf } from "./state.js";
 
 export async function readFile(to: Destination, path: string): Promise<Buffer> {
   const action = `read ${path} in the container`;
-  const target = await calling(to, action, () => followLinks(to, path));
-  if (await isInMemory(to, target)) return throughCommand(to, action, { command: ["cat", target] });
+  const { target, inMemory } = await calling(to, action, () => locate(to, path));
+  if (inMemory) return throughCommand(to, action, { command: ["cat", target] });
 
   return calling(to, action, async () => {
     const archive = await getArchive(to, target).catch(unlessMissing);
@@ -32,15 +33,30 @@ export async function readFile(to: Destination, path: string): Promise<Buffer> {
 
 export async function writeFile(to: Destination, path: string, content: Buffer, mode = 0o644): Promise<void> {
   const action = `write ${path} in the container`;
-  const target = await calling(to, action, () => followLinks(to, path));
-  if (!(await isInMemory(to, target)))
-    return putEntries(to, await listFiles([{ path: target, content, mode }]));
+  const { target, inMemory } = await calling(to, action, () => locate(to, path));
+  if (!inMemory) return putEntries(to, await listFiles([{ path: target, content, mode }]));
 
   const script = 'mkdir -p "$(dirname "$0")" && cat >"$0" && chmod "$1" "$0"';
   await throughCommand(to, action, {
     command: ["sh", "-c", script, target, mode.toString(8)],
     input: content,
   });
+}
+
+/** Under a mount that lives in memory, the archive calls see the disk instead of what the container sees. */
+async function locate(to: Destination, path: string): Promise<{ target: string; inMemory: boolean }> {
+  const named = (await stateOf(to))?.tmpfs ?? [];
+  const tmpfs = [...named, ...(await Promise.all(named.map((mount) => followLinks(to, mount))))];
+  const isInMemory = (place: string): boolean =>
+    ["/proc", "/sys", "/dev", ...tmpfs].some((mount) => isWithin(place, mount));
+  // Any folder on the way may be a link into a tmpfs.
+  const steps = tmpfs.length > 0 ? path.split("/") : [path];
+  let target = "/";
+  for (const step of steps) {
+    target = posix.join(target, step);
+    if (!isInMemory(target)) target = await followLinks(to, target);
+  }
+  return { target, inMemory: isInMemory(target) };
 }
 
 /** The archive calls take a link for the file itself. The engine resolves a whole chain at once. */
@@ -50,12 +66,6 @@ async function followLinks({ engine, id, signal }: Destination, path: string): P
   const header = response?.resume().headers["x-docker-container-path-stat"];
   if (typeof header !== "string") return path;
   return (JSON.parse(Buffer.from(header, "base64").toString()) as { linkTarget?: string }).linkTarget || path;
-}
-
-/** The archive calls see what lies under these mounts, instead of what the container sees. */
-async function isInMemory(to: Destination, path: string): Promise<boolean> {
-  const mounts = ["/proc", "/sys", "/dev", ...((await stateOf(to))?.tmpfs ?? [])];
-  return mounts.some((mount) => isWithin(path, mount));
 }
 
 async function throughCommand(

@@ -55,6 +55,7 @@ export function followLogs(to: Destination, since: string, onLine: (line: string
 
 /** Keeps the nanoseconds: the last line before a restart may be less than a millisecond older. */
 function unixTime(instant: string): string {
+  if (!(Date.parse(instant) > 0)) return "0";
   const fraction = /\.(\d+)/.exec(instant)?.[1] ?? "";
   return `${Math.floor(Date.parse(instant) / 1000)}.${fraction.padEnd(9, "0")}`;
 }

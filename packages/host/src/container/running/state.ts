@@ -10,7 +10,10 @@ export interface ContainerState {
   readonly paused: boolean;
   readonly exitCode: number;
   readonly outOfMemory: boolean;
+  /** Later than the first lines of its logs. */
   readonly startedAt: string;
+  /** When it last stopped; in the year 1 if it never has. */
+  readonly finishedAt: string;
   /** On the engine's machine. */
   readonly pid: number;
   readonly tty: boolean;
@@ -46,6 +49,7 @@ function describe({ Id, State, Config, HostConfig, NetworkSettings }: ContainerI
     exitCode: State.ExitCode,
     outOfMemory: State.OOMKilled,
     startedAt: State.StartedAt,
+    finishedAt: State.FinishedAt,
     pid: State.Pid,
     tty: Config.Tty,
     health: Health?.Status

@@ -15,7 +15,7 @@ export function forLog(pattern: string | RegExp, count = 1): Strategy {
       const signal = AbortSignal.any([subject.signal, enough.signal]);
       try {
         // What a restarted container wrote in its earlier life says nothing about now.
-        await followLogs({ ...subject, signal }, subject.state.startedAt, (line) => {
+        await followLogs({ ...subject, signal }, subject.state.finishedAt, (line) => {
           if (!matches(line)) return;
           if (++seen >= count) enough.abort();
           else subject.notYet(`seen ${seen} of ${count}`);
