@@ -31,6 +31,7 @@ const rules: Record<string, Rule> = {
   ),
   aliases: arrayOf("host names", (alias) => typeof alias === "string" && /^\w[\w.-]*$/.test(alias)),
   wait: () => {},
+  waitTimeout: rule("a positive number of milliseconds", (value) => typeof value === "number" && value > 0),
   reuse: rule(`true, false or "run"`, (value) => typeof value === "boolean" || value === "run"),
   details: aFunction,
   createDatabase: aFunction,
@@ -73,7 +74,7 @@ export function parseServiceSpec(input: unknown, { root, defaults }: Run): Servi
     aliases,
     waits:
       options.wait === undefined ? tcpPorts.map((port) => ({ port })) : checkWaits(options.wait, tcpPorts),
-    waitTimeout: options.startTimeout ?? startTimeout ?? 60_000,
+    waitTimeout: options.waitTimeout ?? 60_000,
     reuse,
     mountsNode: spec.readOnly && options.runtime !== undefined,
     details,

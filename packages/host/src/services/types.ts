@@ -30,6 +30,8 @@ export interface ServiceOptions<Details = object> extends ContainerOptions {
   aliases?: readonly string[];
   /** Several are awaited in order. The default is that every TCP port in `ports` listens. */
   wait?: Wait<NoInfer<Details>> | readonly Wait<NoInfer<Details>>[];
+  /** The limit in milliseconds for all of `wait`. The default is one minute. */
+  waitTimeout?: number;
   /** `"run"`: all who ask for this spec in a run get one container. `true`: later runs get it too. */
   reuse?: boolean | "run";
   /** Further properties of the service, such as a URL. Called for the host's address and for the internal one. */

@@ -38,6 +38,7 @@ function server(image: string, options: Options): DatabaseServerOptions<SqlDetai
     },
     ports: [3306],
     wait: [{ port: 3306 }, { command: asRoot("SELECT 1") }],
+    waitTimeout: 180_000,
     details: detailsOf(database),
     async createDatabase({ exec }) {
       const name = newDatabaseName();

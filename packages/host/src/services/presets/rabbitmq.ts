@@ -12,6 +12,7 @@ export function rabbitmq(options: PresetOptions<Details, typeof defaults> = {}):
     env: { RABBITMQ_DEFAULT_USER: login.username, RABBITMQ_DEFAULT_PASS: login.password },
     ports: [5672],
     wait: [{ port: 5672 }, { log: "Server startup complete" }],
+    waitTimeout: 180_000,
     details: (address) => ({ ...login, ...endpoint("amqp", address, 5672, login) }),
   };
   return overlay(preset, rest);

@@ -38,7 +38,7 @@ export async function untilReady(
   );
   const message = (): string =>
     `${spec.waitTimeout / 1000} s passed${lastReason && `, and ${lastReason}`}.\n` +
-    "If it only needs longer, raise `startTimeout`";
+    "If it only needs longer, raise `waitTimeout`";
 
   try {
     await withLimit({ ms: spec.waitTimeout, message, signal: over.signal }, async (signal) => {
