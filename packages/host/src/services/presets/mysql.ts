@@ -1,6 +1,7 @@
-import type { Address, DatabaseServerOptions } from "../types.js";
+import { ContainerError, indent, printable } from "../../container/errors.js";
+import type { Address, DatabaseServerOptions, ExecResult } from "../types.js";
 import type { SqlDetails } from "./postgres.js";
-import { endpoint, newDatabaseName, outputOf, overlay, split, type PresetOptions } from "./preset.js";
+import { endpoint, newDatabaseName, overlay, split, type PresetOptions } from "./preset.js";
 
 const defaults = { username: "test", password: "test", database: "test" };
 type Options = PresetOptions<SqlDetails, typeof defaults>;
@@ -58,4 +59,11 @@ function server(image: string, options: Options): DatabaseServerOptions<SqlDetai
     },
   };
   return overlay(preset, rest);
+}
+
+/** The stdout of the server's own client. */
+async function outputOf(client: Promise<ExecResult>, action: string): Promise<string> {
+  const { exitCode, stdout, stderr } = await client;
+  if (exitCode === 0) return stdout;
+  throw new ContainerError(`Cannot ${action}:\n${indent(printable((stderr || stdout).slice(-2000)))}`);
 }

@@ -1,5 +1,6 @@
 import type { Address, DatabaseServerOptions } from "../types.js";
-import { endpoint, newDatabaseName, outputOf, overlay, split } from "./preset.js";
+import { runStatement } from "./postgres-statement.js";
+import { endpoint, newDatabaseName, overlay, split } from "./preset.js";
 import type { Credentials, Endpoint, PresetOptions } from "./preset.js";
 
 export interface SqlDetails extends Endpoint, Credentials {
@@ -25,27 +26,15 @@ export function postgres(
     env: { POSTGRES_USER: username, POSTGRES_PASSWORD: password, POSTGRES_DB: database },
     ports: [5432],
     // The temporary server that sets up the data does not listen on TCP.
-    wait: [
-      { port: 5432 },
-      { command: ["pg_isready", "--host=127.0.0.1", `--username=${username}`, "--dbname=postgres"] },
-    ],
+    wait: [{ port: 5432 }, { until: (server) => runStatement(server, "SELECT 1") }],
     details: detailsOf(database),
     async createDatabase(server) {
       const name = newDatabaseName();
-      const psql = (action: string, ...statements: string[]): Promise<string> => {
-        const command = [
-          "psql",
-          "--no-psqlrc",
-          "--set=ON_ERROR_STOP=1",
-          ...statements.map((sql) => `--command=${sql}`),
-        ];
-        const env = { PGUSER: username, PGPASSWORD: password, PGDATABASE: "postgres" };
-        return outputOf(server.exec(command, { env }), `${action} a PostgreSQL database`);
+      await runStatement(server, `CREATE DATABASE ${name} TEMPLATE "${template.replaceAll('"', '""')}"`);
+      return {
+        details: detailsOf(name),
+        drop: () => runStatement(server, `DROP DATABASE IF EXISTS ${name} WITH (FORCE)`),
       };
-      await psql("create", `CREATE DATABASE ${name} TEMPLATE "${template.replaceAll('"', '""')}"`);
-      const drop = async (): Promise<void> =>
-        void (await psql("drop", `DROP DATABASE IF EXISTS ${name} WITH (FORCE)`));
-      return { details: detailsOf(name), drop };
     },
   };
   return overlay(preset, rest);

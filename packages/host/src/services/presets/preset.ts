@@ -1,8 +1,7 @@
 import { randomBytes } from "node:crypto";
-import { ContainerError, indent, printable } from "../../container/errors.js";
 import { anObject, refuse, rule } from "../../container/spec/rules.js";
 import { authority } from "../address.js";
-import type { Address, ExecResult, ServiceOptions } from "../types.js";
+import type { Address, ServiceOptions } from "../types.js";
 
 /** Any option of `startContainer`. `env` and `ports` add to the preset's; the others replace it. */
 export type PresetOptions<Details, Settings = object> = Omit<ServiceOptions<Details>, "details"> &
@@ -66,10 +65,3 @@ export function endpoint(
 
 /** Needs no quoting in SQL, and has no underscore, which GRANT reads as a wildcard. */
 export const newDatabaseName = (): string => `test${randomBytes(8).toString("hex")}`;
-
-/** The stdout of a server's own client. */
-export async function outputOf(client: Promise<ExecResult>, action: string): Promise<string> {
-  const { exitCode, stdout, stderr } = await client;
-  if (exitCode === 0) return stdout;
-  throw new ContainerError(`Cannot ${action}:\n${indent(printable((stderr || stdout).slice(-2000)))}`);
-}
