@@ -1,11 +1,12 @@
 import { expect, test } from "vitest";
 import { capture, reviveHere } from "./in-process.js";
 
-export async function inside(fn: any, ...args: any[]) {
+async function inside(fn: any, ...args: any[]) {
   const captured = capture({ fn, args });
   const { roots, encode } = (await reviveHere(captured)) as any;
-  return captured.decode(encode(await roots.fn(...roots.args)));
+  return captured.decode(encode(await roots.fn(...roots.args))) as any;
 }
+export const containers = [inside];
 
 export function same(name: string, arrange: () => any) {
   test(name, async () => {

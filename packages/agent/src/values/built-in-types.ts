@@ -102,6 +102,16 @@ export function constructorOf(prototype: object): Constructor | undefined {
   return ownValue(constructor, "prototype") === prototype ? (constructor as Constructor) : undefined;
 }
 
+/** Fake timers make dates of a subclass, and disguise each with the real `constructor`. */
+export function isFakeDate(value: object): boolean {
+  return types.isDate(value) && ownValue(value, "constructor") === RealDate;
+}
+
+export function prototypeOf(value: object): object | null {
+  const prototype: object | null = Object.getPrototypeOf(value);
+  return prototype !== Object.prototype && isFakeDate(value) ? RealDate.prototype : prototype;
+}
+
 export function nameOf(fn: object): string {
   const name = ownValue(fn, "name");
   return typeof name === "string" ? name : "";

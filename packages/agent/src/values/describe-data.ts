@@ -1,6 +1,6 @@
 import { EventEmitter } from "node:events";
 import type { URL } from "node:url";
-import { RealDate, type BuiltInType } from "./built-in-types.js";
+import { isFakeDate, RealDate, type BuiltInType } from "./built-in-types.js";
 import { describeArrayBuffer, keysOfView, Views } from "./describe-binary.js";
 import { Flag, isObject, Kind, ownValue, SLOT_SIZE, type Shape, type Slot } from "./format.js";
 import type { Edge, Graph } from "./graph.js";
@@ -162,6 +162,8 @@ export function ownKeys(value: object, type: BuiltInType): Key[] {
       return type.name === "String" ? keys.slice(ownValue(value, "length") as number) : keys;
     case Kind.Error:
       return isNodeError(value) ? keys.filter((key) => typeof key === "string" && key !== "toString") : keys;
+    case Kind.Date:
+      return isFakeDate(value) ? keys.filter((key) => key !== "constructor") : keys;
     case Kind.EventEmitter:
       return keys.filter((key) => !EMITTER_SYMBOLS.has(key));
     case Kind.DOMException:

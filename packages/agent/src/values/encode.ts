@@ -1,13 +1,21 @@
 import assert from "node:assert";
 import { types } from "node:util";
 import type { Modules } from "../modules/types.js";
-import { ancestryOf, constructorOf, isNative, iteratorTag, nameOf, type Ancestry } from "./built-in-types.js";
+import {
+  ancestryOf,
+  constructorOf,
+  isNative,
+  iteratorTag,
+  nameOf,
+  prototypeOf,
+  type Ancestry,
+} from "./built-in-types.js";
 import { DataDescriber, describeSymbol, isUniqueSymbol } from "./describe-data.js";
 import { DEEPEST_EXPORT, visitExports } from "./exports.js";
 import { Flag, Kind, SIZE_LIMIT, TooLarge, type Shape, type Slot } from "./format.js";
 import { Graph, pathText } from "./graph.js";
 import { privateFieldsOf } from "./private-fields.js";
-import { Refusal } from "./refusal.js";
+import { an, Refusal } from "./refusal.js";
 import type { Encoded } from "./types.js";
 
 /** What the host can recognize in the values that come back. */
@@ -125,17 +133,17 @@ class Encoder {
     if (typeof value === "function") throw new Refusal("it is a function", RETURN_DATA);
     if (types.isProxy(value)) throw new Refusal("it is a Proxy", RETURN_DATA);
 
-    const prototype: object | null = Object.getPrototypeOf(value);
+    const prototype = prototypeOf(value);
     if (prototype === Object.prototype) return this.data.describe(value, undefined)!;
     const { ancestry, slot } = this.prototype(prototype);
     const type = ancestry.builtIn?.is(value) ? ancestry.builtIn : undefined;
     const isError = value instanceof Error;
     const hasPrivates = privateFieldsOf(value).length > 0;
     if (hasPrivates && !isError) {
-      throw new Refusal(`it is a ${labelOf(value)}, which has private fields`, RETURN_DATA);
+      throw new Refusal(`it is ${an(labelOf(value))}, which has private fields`, RETURN_DATA);
     }
     const shape = this.data.describe(value, type);
-    if (!shape) throw new Refusal(`it is a ${labelOf(value)}`, RETURN_DATA);
+    if (!shape) throw new Refusal(`it is ${an(labelOf(value))}`, RETURN_DATA);
     if (!type || ancestry.custom.length > 0) shape.prototype = slot;
     if (isError) this.addInherited(shape, value, ancestry, hasPrivates);
     return shape;
@@ -168,7 +176,7 @@ class Encoder {
     const isError = builtIn?.kind === Kind.Error;
     if (!isError && (iteratorTag(ancestry) || custom.some(isOpaqueClass))) {
       throw new Refusal(
-        `it is a ${labelOf(Object.create(prototype))}, whose state cannot be copied`,
+        `it is ${an(labelOf(Object.create(prototype)))}, whose state cannot be copied`,
         RETURN_DATA,
       );
     }
@@ -178,15 +186,15 @@ class Encoder {
       if (constructor) {
         const origin = this.origins.sentPrototype(link);
         const place = origin === undefined ? this.exportOf(constructor) : [origin];
-        slot = this.prototypeNode([nameOf(constructor), slot, ...place]);
+        slot = this.prototypeNode([nameOf(constructor), slot, ...place], isError ? [] : gettersOf(link));
       } else if (link === prototype && !isError) slot = this.graph.slot(link, PROTOTYPE);
     }
     this.prototypes.set(prototype, (known = { ancestry, slot }));
     return known;
   }
 
-  private prototypeNode(head: Slot[]): Slot {
-    return this.graph.nest(PROTOTYPE, () => ({ kind: Kind.Prototype, head }));
+  private prototypeNode(head: Slot[], body?: Slot[]): Slot {
+    return this.graph.nest(PROTOTYPE, () => ({ kind: Kind.Prototype, head, body }));
   }
 
   /** The id of the module that exports the value, and its path there. */
@@ -214,6 +222,12 @@ function isOpaqueClass(prototype: object): boolean {
   if (Object.hasOwn(globalThis, name) && Reflect.get(globalThis, name) === constructor) return true;
   // A user's class may have one of these names too, but then not Node's methods.
   return RESOURCES.has(name) && ["pipe", "ref", "getAsyncId"].some((key) => Object.hasOwn(prototype, key));
+}
+
+function gettersOf(prototype: object): string[] {
+  return Object.getOwnPropertyNames(prototype).filter(
+    (key) => Object.getOwnPropertyDescriptor(prototype, key)!.get,
+  );
 }
 
 function labelOf(value: object): string {

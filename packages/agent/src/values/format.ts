@@ -57,7 +57,10 @@ export enum Kind {
   // Only on the way back.
   /** Head: the id of a node that the host sent. */
   Sent,
-  /** Head: class name, parent, then the id of a sent node, or a module id (null for `globalThis`) and a path. */
+  /**
+   * Head: class name, parent, then the id of a sent node, or null for a built-in type, or a module id and a path.
+   * Body: the names of its getters.
+   */
   Prototype,
   /** Head: the text that replaces a value which is not data. */
   Description,

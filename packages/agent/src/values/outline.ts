@@ -1,6 +1,6 @@
 import { createHash } from "node:crypto";
 import { types } from "node:util";
-import { RealDate } from "./built-in-types.js";
+import { nameOf, RealDate } from "./built-in-types.js";
 import { isObject } from "./format.js";
 import { pathText } from "./graph.js";
 import { privateFieldsOf } from "./private-fields.js";
@@ -40,10 +40,17 @@ export function outlineOf(value: unknown, compares: (inner: object, path: () => 
   return JSON.stringify(entries);
 }
 
+/** For a function of which only the name is compared. */
+export function outlineOfName(fn: object): string {
+  return JSON.stringify(nameOf(fn));
+}
+
 /** The path to the first place where the value does not fit the outline. */
 export function findDifference(value: unknown, outline: string): string | undefined {
   if (value === undefined) return "";
-  const entries = JSON.parse(outline) as Entry[];
+  const entries = JSON.parse(outline) as Entry[] | string;
+  if (typeof entries === "string")
+    return typeof value === "function" && nameOf(value) === entries ? undefined : "";
   const visits = new Map<number, Visit>([[0, { value: { "": value } }]]);
   for (const [index, visit] of visits) {
     const entry = entries[index]!;

@@ -9,3 +9,7 @@ export class Refusal extends Error {
     super(`${reason}\n${fix}`);
   }
 }
+
+export function an(name: string): string {
+  return `${/^[AEIOaeiou]/.test(name) ? "an" : "a"} ${name}`;
+}

@@ -24,6 +24,16 @@ export interface HostValues {
 /** Keys made to collide would take quadratic time. No honest value comes near this. */
 const LONGEST_DECODING = 60_000;
 const DEEPEST_INHERITANCE = 1000;
+const MOST_GETTERS = 100_000;
+const MISSING_GETTER = {
+  configurable: true,
+  get(): never {
+    throw new Error(
+      "Cannot read this getter on the host: its class exists only in the container.\n" +
+        "Read it inside the function, and return the value.",
+    );
+  },
+};
 const now = performance.now.bind(performance);
 
 /** Builds data from untrusted bytes. It calls no function of the user's, and changes no object that exists already. */
@@ -39,7 +49,7 @@ export function decode(encoded: Encoded, host: HostValues): unknown {
 
 function build([root, ...nodes]: ReadNode[], host: HostValues): unknown {
   const deadline = now() + LONGEST_DECODING;
-  let steps = 0;
+  let [steps, getters] = [0, 0];
   const step = (): void => {
     if (++steps % 256 === 0) check(now() < deadline, "it takes too long");
   };
@@ -47,6 +57,8 @@ function build([root, ...nodes]: ReadNode[], host: HostValues): unknown {
     if (node.built) return;
     check(depth < DEEPEST_INHERITANCE, "its nodes depend on each other");
     for (const slot of node.head) if (slot instanceof ReadNode) create(slot, depth + 1);
+    getters += node.kind === Kind.Prototype ? node.body.length : 0;
+    check(getters <= MOST_GETTERS, "its classes have too many getters");
     step();
     node.value = createValue(node, host);
     node.built = true;
@@ -91,7 +103,9 @@ function createValue(node: ReadNode, host: HostValues): unknown {
       check(host.sent.has(first as number), "it names a value that was not sent");
       return host.sent.get(first as number);
     case Kind.Prototype:
-      return knownPrototype(text(first), place, host) ?? emptyPrototype(text(first), second);
+      return (
+        knownPrototype(text(first), place, host) ?? emptyPrototype(text(first), second, node.body.map(text))
+      );
     case Kind.Symbol: {
       const exported = exportAt(place, host);
       return typeof exported === "symbol" ? exported : createData(node);
@@ -124,12 +138,14 @@ function knownPrototype(name: string, place: ReadSlot[], host: HostValues): obje
     : prototype;
 }
 
-/** For a class that the host does not have: its name, and no behaviour. */
-function emptyPrototype(name: string, parent: ReadSlot): object {
+/** For a class that the host does not have: its name, and getters that throw rather than give undefined. */
+function emptyPrototype(name: string, parent: ReadSlot, getters: readonly string[]): object {
   check(
     parent === null || (parent instanceof ReadNode && parent.kind !== Kind.Sent),
     "a class has no parent",
   );
-  const constructor = Object.defineProperty(class {}, "name", { value: name });
-  return Object.setPrototypeOf(constructor.prototype, valueOf(parent) as object | null);
+  const { prototype } = Object.defineProperty(class {}, "name", { value: name });
+
+  for (const key of getters) if (key !== "then") Object.defineProperty(prototype, key, MISSING_GETTER);
+  return Object.setPrototypeOf(prototype, valueOf(parent) as object | null);
 }

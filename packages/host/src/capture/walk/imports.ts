@@ -1,7 +1,8 @@
 import { types } from "node:util";
 import { ancestryOf, constructorOf } from "../../../../agent/src/values/built-in-types.js";
 import { Kind, ownValue, type Shape, type Slot } from "../../../../agent/src/values/format.js";
-import { outlineOf } from "../../../../agent/src/values/outline.js";
+import { outlineOf, outlineOfName } from "../../../../agent/src/values/outline.js";
+import { syntaxOf } from "../code/syntax.js";
 import { globalNamedLike, type Export } from "./exports.js";
 import { refusalMessage } from "./message.js";
 import type { Decisions, Pass } from "./pass.js";
@@ -9,18 +10,35 @@ import type { Decisions, Pass } from "./pass.js";
 // Which values the container takes from its own modules and globals.
 
 /** Where a function that need not ship as source is found. */
-export function importedFunction({ functions, exports, loaded }: Decisions, fn: object): Export | undefined {
+export function importedFunction(decisions: Decisions, fn: object): Export | undefined {
+  const { functions, exports, loaded } = decisions;
   const from = functions.provenanceOf(fn);
-  if (from.origin === "bound") {
-    return functions.provenanceOf(from.target).origin === "project" ? exports.find(fn) : exports.search(fn);
+  const maker = from.origin === "bound" ? functions.provenanceOf(from.target) : from;
+  if (maker.origin !== "project") {
+    const place = exports.search(fn);
+    return place?.origin === "project" && !isFixed(decisions, place) ? undefined : place;
   }
-  if (from.origin !== "project") return exports.search(fn);
   // It may stand in a builtin or an export on the host only because a test put it there.
-  const { moduleId } = from.script;
+  const { moduleId } = maker.script;
   if (loaded.get(moduleId)?.origin !== "project") return undefined;
+  const isExport = (place: Export): boolean => place.origin === "project" && isFixed(decisions, place);
   return (
-    exports.find(fn, (place) => place.moduleId === moduleId) ??
-    exports.find(fn, ({ origin }) => origin === "project")
+    exports.find(fn, (place) => place.moduleId === moduleId && isExport(place)) ?? exports.find(fn, isExport)
+  );
+}
+
+/** False for an `export let` that is reassigned, which starts with another value in the container. */
+function isFixed({ functions }: Decisions, { namespace, path: [name] }: Export): boolean {
+  const getter = Object.getOwnPropertyDescriptor(namespace, name!)?.get;
+  const from = getter && functions.provenanceOf(getter);
+  if (from?.origin !== "project") return true;
+  const syntax = syntaxOf(from.script);
+  const uses = syntax.referencesIn(syntax.definitionAt(from.line, from.column)!);
+  // TypeScript assigns a namespace, and a class with decorators, as the module loads.
+  return !uses.some(({ resolved }) =>
+    resolved?.references.some(
+      (use) => use.isWrite() && use.from.variableScope !== resolved.scope.variableScope,
+    ),
   );
 }
 
@@ -29,9 +47,14 @@ export function importedObject(decisions: Decisions, value: object): Export | un
   const constructor = constructorOf(value);
   const owner = constructor && importedFunction(decisions, constructor);
   if (owner) return { ...owner, path: [...owner.path, "prototype"] };
-  const place = decisions.exports.find(value, ({ origin }) => origin !== "project");
+  const isPlain = Object.getPrototypeOf(value) === Object.prototype;
+  const place = decisions.exports.find(value, ({ origin, moduleId, path }) => {
+    // An ordinary object among the globals is a test's stub, and a library's settings may have been changed.
+    if (moduleId === null) return !isPlain || Symbol.toStringTag in value;
+    return origin === "builtin" || (origin === "library" && path.length === 1);
+  });
   if (place) return isPlainData(value) ? undefined : place;
-  return Object.getPrototypeOf(value) === Object.prototype ? undefined : globalNamedLike(value);
+  return isPlain ? undefined : globalNamedLike(value);
 }
 
 function isPlainData(value: object): boolean {
@@ -42,10 +65,14 @@ function isPlainData(value: object): boolean {
 }
 
 export function describeImport(pass: Pass, place: Export): Shape {
-  const reason = `it is ${placeName(pass, place)} on the host, and the container has none`;
+  const reason = `it is ${placeName(pass, place)} on the host, but not in the container`;
+  const value = pass.graph.values[pass.graph.current];
+  // A member of an export may have been replaced on the host.
+  const isMember = place.origin === "project" && place.path.length > 1 && typeof value === "function";
+  const outline = isMember ? outlineOfName(value) : undefined;
   const fix =
     place.origin === "builtin" ? "Use an image with a newer Node." : "Create it inside the function.";
-  return member(pass, place, refusalMessage(pass, pass.graph.current, { reason, fix }));
+  return member(pass, place, refusalMessage(pass, pass.graph.current, { reason, fix }), outline);
 }
 
 /**

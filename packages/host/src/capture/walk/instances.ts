@@ -1,9 +1,9 @@
 import { types } from "node:util";
-import { constructorOf, type BuiltInType } from "../../../../agent/src/values/built-in-types.js";
+import { constructorOf, prototypeOf, type BuiltInType } from "../../../../agent/src/values/built-in-types.js";
 import { isUniqueSymbol, ownKeys } from "../../../../agent/src/values/describe-data.js";
 import { Kind, type Shape, type Slot } from "../../../../agent/src/values/format.js";
 import { inspector, privateFieldsOf } from "../../../../agent/src/values/private-fields.js";
-import { Refusal } from "../../../../agent/src/values/refusal.js";
+import { an, Refusal } from "../../../../agent/src/values/refusal.js";
 import { lineageOf, type Lineage } from "./lineage.js";
 import { Uncopyable, type Decisions, type Pass } from "./pass.js";
 
@@ -11,7 +11,7 @@ const PROTOTYPE = { text: ".__proto__" };
 const RESULT = { text: ".<result>" };
 export const CREATE_INSIDE =
   "Create it inside the function, or hold it in a `const`, whose initializer can run again there.";
-const OPEN_INSIDE = "Open it inside the function, or capture its address instead.";
+const TAKE_VALUES = "Create it inside the function, or capture the plain values that you need of it.";
 
 /** Classes of Node and V8 whose instances hold no resource, so that a new one is as good. */
 const REMAKEABLE =
@@ -34,7 +34,7 @@ const RESOURCES: Readonly<Record<string, readonly [string, string]>> = {
 /** Any object that is not a function, a proxy or an import. */
 export function describeInstance(pass: Pass, value: object): Shape {
   const { graph, data, decisions } = pass;
-  const direct: object | null = Object.getPrototypeOf(value);
+  const direct = prototypeOf(value);
   if (direct === Object.prototype) return data.describe(value, undefined)!;
   const lineage = lineageOf(decisions, direct);
   const { builtIn, name } = lineage;
@@ -62,12 +62,12 @@ export function describeInstance(pass: Pass, value: object): Shape {
 /** Throws for a live resource. Otherwise says whether the object is of a class of Node's that is not data. */
 export function refuseIfLive(decisions: Decisions, value: object): boolean {
   if (typeof value === "function" || constructorOf(value)) return false;
-  const { opaque, builtIn } = lineageOf(decisions, Object.getPrototypeOf(value));
+  const { opaque, builtIn } = lineageOf(decisions, prototypeOf(value));
   if (opaque !== undefined && !REMAKEABLE.test(opaque)) {
     const isIterator = /Iterator|Generator/.test(opaque);
     const general = isIterator
       ? [`${an(opaque)} that is under way`, "Create it inside the function, or spread it into an array."]
-      : [`a live ${opaque}`, OPEN_INSIDE];
+      : [`${an(opaque)}, whose state is in this process`, TAKE_VALUES];
     const [what, fix] = Object.hasOwn(RESOURCES, opaque) ? RESOURCES[opaque]! : general;
     throw new Refusal(`it is ${what}`, fix!);
   }
@@ -143,8 +143,4 @@ function secretOf({ exports }: Decisions, value: object, lineage: Lineage): stri
   const isHidden = (key: unknown): boolean =>
     isUniqueSymbol(key) && (fromLibrary || secrets.includes(key)) && !exports.find(key);
   return keys.some(isHidden) ? "a symbol that it does not export" : undefined;
-}
-
-export function an(name: string): string {
-  return `${/^[AEIOaeiou]/.test(name) ? "an" : "a"} ${name}`;
 }

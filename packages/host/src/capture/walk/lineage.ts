@@ -52,7 +52,7 @@ function trace(decisions: Decisions, direct: object | null): Lineage {
   for (const owner of constructors) {
     const from = decisions.functions.provenanceOf(owner);
     if (from.origin === "builtin") {
-      if (builtIn?.kind !== Kind.Error) opaque ??= nameOf(owner);
+      if (builtIn?.kind !== Kind.Error) opaque ??= nameOf(owner).replace(/^_/, "");
       continue;
     }
     const node =

@@ -19,6 +19,8 @@ export interface VariableStep extends Step {
   readonly witness: Witness;
 }
 
+type Trie = Map<unknown, Trie>;
+
 /** A refusal that running the value's initializer again may get around. */
 export class Uncopyable extends Refusal {}
 
@@ -68,6 +70,8 @@ export class Pass {
   /** The nodes of declarations that run again, by declaration and by what tells its instances apart. */
   readonly declarations = new Map<Node, Map<unknown, Reference>>();
   readonly rerunMembers = new Map<Variable, Map<unknown, Reference>>();
+  /** Gives one object for each list of values. */
+  readonly scopeKeys: Trie = new Map();
   private readonly modules = new Map<string, Reference>();
 
   constructor(readonly decisions: Decisions) {}

@@ -144,8 +144,7 @@ function groupByValues(scope: Scope, users: readonly User[]): User[][] {
 /** Different functions from one place in the source, which runs once in each instance of the scope. */
 function areMadeOnceEach(scope: Scope, users: readonly User[]): boolean {
   const { unit } = users[0]!.closure;
-  if (unit.node.type === "VariableDeclarator" || users.some(({ closure }) => closure.unit !== unit))
-    return false;
+  if ("declared" in unit || users.some(({ closure }) => closure.unit !== unit)) return false;
   const block = asNode(scope.block);
   const between = unit.syntax.ancestorsOf(unit.node).filter((node) => contains(block, node));
   return !between.some((node) => mayRepeat(node) && (node !== block || scope.type === "for"));

@@ -113,7 +113,7 @@ function rerunSlot(pass: Pass, step: VariableStep, value: object | undefined): R
   const { variable } = step.use;
   if (!pass.rerunMembers.has(variable)) pass.rerunMembers.set(variable, new Map());
   const members = pass.rerunMembers.get(variable)!;
-  const key = instanceKey(step);
+  const key = instanceKey(pass, step);
   if (members.has(key)) return members.get(key)!;
   const { graph } = pass;
   const [parent, reference] = [graph.current, graph.reserve(step)];
@@ -135,7 +135,7 @@ export function describeRerun(pass: Pass, step: VariableStep, value: object | un
 
   if (!pass.declarations.has(unit.node)) pass.declarations.set(unit.node, new Map());
   const instances = pass.declarations.get(unit.node)!;
-  const key = instanceKey(step);
+  const key = instanceKey(pass, step);
   if (!instances.has(key)) {
     const reference = graph.reserve(NOWHERE);
     instances.set(key, reference);
@@ -174,8 +174,14 @@ function outlineOfRerun(pass: Pass, value: object): string {
 }
 
 /** Tells the instances of a declaration apart, which there are several of if it is in a function or a loop. */
-function instanceKey({ use: { variable }, unit, witness }: VariableStep): unknown {
+function instanceKey(pass: Pass, { use: { variable }, witness }: VariableStep): unknown {
   if (isTopLevel(variable.scope)) return undefined;
-  const declared = unit.syntax.declaredBy(declarationOf(variable)!);
-  return declared.map((sibling) => lookUp(witness, sibling)?.value).find(isObject) ?? witness.fn;
+  const values = variable.scope.variables.map((sibling) => lookUp(witness, sibling)?.value);
+  if (!values.some(isObject)) return witness.fn;
+  let key = pass.scopeKeys;
+  for (const value of values) {
+    if (!key.has(value)) key.set(value, new Map());
+    key = key.get(value)!;
+  }
+  return key;
 }
