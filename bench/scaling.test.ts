@@ -13,7 +13,8 @@ const echo = inContainer({ image: images.node20, shared: true })((value: { lengt
 }));
 
 const binary = (size: number) => Buffer.alloc(size * MiB, 1);
-const objects = (length: number) => Array.from({ length }, (_, id) => ({ id, name: `row ${id}`, done: false }));
+const objects = (length: number) =>
+  Array.from({ length }, (_, id) => ({ id, name: `row ${id}`, done: false }));
 const cases = {
   binary: { "10 MiB": () => binary(10), "100 MiB": () => binary(100) },
   objects: { "100,000": () => objects(100_000), "1,000,000": () => objects(1_000_000) },
@@ -43,6 +44,8 @@ test(kind, async () => {
     };
   }
   const [small, large] = Object.values(rows);
-  rows.ratio = Object.fromEntries(Object.keys(small!).map((key) => [key, Number((large![key]! / small![key]!).toFixed(1))]));
+  rows.ratio = Object.fromEntries(
+    Object.keys(small!).map((key) => [key, Number((large![key]! / small![key]!).toFixed(1))]),
+  );
   console.table(rows);
 });

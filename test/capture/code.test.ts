@@ -6,7 +6,7 @@ import { promisify } from "node:util";
 import { describe } from "vitest";
 import * as z from "zod";
 import { same } from "./differential.js";
-import { makeCounter, makeLabeller } from "./fixtures/factories.js";
+import { greetAs, greeter, makeCounter, makeLabeller } from "./fixtures/factories.js";
 import { double, KEY, NOTHING, Shape, Status, Vault, Wallet } from "./fixtures/shapes.js";
 
 function isEven(n: number): boolean {
@@ -163,6 +163,11 @@ describe("functions", () => {
       [max === Math.max, toText === String, M === Math, glue === path.join, slice === [].slice],
       [whole === nodePath, space === path, env === process.env],
     ];
+  });
+  same("a closure that has replaced an export", () => {
+    greetAs("second");
+    const greet = greeter;
+    return () => greet();
   });
   same("an alias of a project export", () => {
     const twice = double;
@@ -400,6 +405,15 @@ describe("initializers that run again", () => {
     const list = [id];
     return [(given: unknown) => [alias === id, list[0] === id, schemas.id === id, given === id], id];
   });
+  same("data inside a value that is made again is not also copied", () => {
+    const setup = { seen: [] as number[], schema: z.number() };
+    const { seen } = setup;
+    return () => [seen.push(1), setup.seen];
+  });
+  same("an argument whose constant the function sees but does not use", () => [
+    (schema: z.ZodType) => schema.safeParse({}).success,
+    user,
+  ]);
   same("a closure in an initializer shares its variables", () => {
     let checks = 0;
     const counted = z.string().refine(() => ++checks);

@@ -42,7 +42,11 @@ const project = {
 
 describe("closures travel", () => {
   test.for([
-    { mode: "in threads that outlive their files, under v8 coverage", provider: "v8", options: `pool: "threads", isolate: false` },
+    {
+      mode: "in threads that outlive their files, under v8 coverage",
+      provider: "v8",
+      options: `pool: "threads", isolate: false`,
+    },
     { mode: "in forks, under istanbul coverage", provider: "istanbul", options: `pool: "forks"` },
   ])("$mode", async ({ provider, options }) => {
     const second = provider === "v8" ? { "b.test.ts": closures } : {};
@@ -50,9 +54,14 @@ describe("closures travel", () => {
     const run = await runVitest({
       ...project,
       ...second,
-      "vitest.config.ts": config(`{ ${options}, maxWorkers: 1, testTimeout: 60_000, setupFiles: ["setup.ts"], coverage: ${coverage} }`),
+      "vitest.config.ts": config(
+        `{ ${options}, maxWorkers: 1, testTimeout: 60_000, setupFiles: ["setup.ts"], coverage: ${coverage} }`,
+      ),
     } as Record<string, string>);
-    expect(run.tests.map(({ status }) => status), run.output).toEqual(Array(provider === "v8" ? 4 : 2).fill("passed"));
+    expect(
+      run.tests.map(({ status }) => status),
+      run.output,
+    ).toEqual(Array(provider === "v8" ? 4 : 2).fill("passed"));
   });
 });
 
@@ -73,19 +82,28 @@ test("a BOM, CRLF, other line breaks and odd names change nothing, line numbers 
     "ü 100%/wïndows ts.test.ts": `\ufeff${lines.join("\r\n")}`,
     "ü 100%/wïndows js.test.js": `\ufeff${lines.join("\r\n")}`,
   });
-  const places = run.tests.flatMap(({ failureMessages }) => /captured by the function at (.*)/.exec(failureMessages.join())?.[1] ?? []);
+  const places = run.tests.flatMap(
+    ({ failureMessages }) => /captured by the function at (.*)/.exec(failureMessages.join())?.[1] ?? [],
+  );
   expect(places.sort(), run.output).toEqual([
     "ü 100%/clean.test.ts:6:3",
     "ü 100%/wïndows js.test.js:6:3",
     "ü 100%/wïndows ts.test.ts:6:3",
   ]);
-  expect(run.tests.filter(({ status }) => status === "passed"), run.output).toHaveLength(3);
+  expect(
+    run.tests.filter(({ status }) => status === "passed"),
+    run.output,
+  ).toHaveLength(3);
 });
 
 test("modes in which nothing can be captured are refused by name", async () => {
   const file = (name: string) => `${header} ${shared} test("${name}", inside(() => {}));`;
-  const mode = (name: string, options: string) => `{ extends: true, test: { name: "${name}", include: ["${name}.test.js"], ${options} } }`;
-  const projects = [mode("vm", `pool: "vmThreads"`), mode("native", "experimental: { viteModuleRunner: false, nodeLoader: false }")];
+  const mode = (name: string, options: string) =>
+    `{ extends: true, test: { name: "${name}", include: ["${name}.test.js"], ${options} } }`;
+  const projects = [
+    mode("vm", `pool: "vmThreads"`),
+    mode("native", "experimental: { viteModuleRunner: false, nodeLoader: false }"),
+  ];
   const run = await runVitest({
     "vitest.config.ts": config(`{ projects: [${projects}] }`),
     "vm.test.js": file("vm"),

@@ -7,8 +7,18 @@ import { describe, expect, test } from "vitest";
 import * as z from "zod";
 import { Refusal } from "../../packages/host/src/capture/index.js";
 import { containers } from "./differential.js";
-import { makeIdSource, makeRegistrar, nextId, registered } from "./fixtures/factories.js";
-import { settings, users, Wallet } from "./fixtures/shapes.js";
+import {
+  Cell,
+  isNone,
+  isToken,
+  makeToken,
+  none,
+  makeIdSource,
+  makeRegistrar,
+  nextId,
+  registered,
+} from "./fixtures/factories.js";
+import { settings, users, Vault, Wallet } from "./fixtures/shapes.js";
 import { capture, refusalOf } from "./in-process.js";
 
 const FILE = "test/capture/refusals.test.ts";
@@ -165,6 +175,10 @@ describe("code", () => {
       /^Cannot send `lastId` .*: it is state of test\/capture\/fixtures\/factories\.ts, which the container also evaluates/,
     );
     expect(refusalOf(() => [register("a"), registered()])).toContain("Cannot send `registry`");
+    expect(refusalOf(isNone, none())).toContain("`tag` of argument 1 into the container: it is state of");
+    expect(refusalOf(isToken, makeToken())).toContain(
+      "constructor` of argument 1 into the container: it is state of",
+    );
     expect(() => capture({ fn: () => [source(), register("a")] })).not.toThrow();
   });
 });
@@ -172,11 +186,26 @@ describe("code", () => {
 describe("values that cannot be copied", () => {
   test("as an argument", () => {
     expect(refusalOf(() => {}, new Wallet(1))).toMatch(
-      /argument 1 into the container: it is a Wallet, whose imported class keeps its state in private members\.\n.*\nCreate it inside the function, or hold it in a `const`/,
+      /argument 1 into the container: it is a Wallet, whose imported class keeps its state in private members\.\n.*\nCreate it inside the function, or have the function use a `const`/,
     );
     expect(refusalOf(() => {}, new TextEncoder())).toContain("it is a TextEncoder, which cannot be copied");
     expect(refusalOf(() => {}, new Function("return 1"))).toContain(
       "that a library made and does not export",
+    );
+  });
+
+  test("named as users know them", () => {
+    expect(refusalOf(() => {}, { schema: z.string() })).toContain(
+      "`schema` of argument 1 into the container: it is a ZodString from a library",
+    );
+    expect(refusalOf(() => {}, new Cell())).toContain("keeps its state in a value that it does not export");
+    expect(refusalOf(() => {}, new Vault(""))).toContain("keeps its state in a WeakMap or a WeakSet");
+  });
+
+  test("a part of one that would also travel as a copy", () => {
+    const setup = { seen: [], schema: z.number() };
+    expect(refusalOf(() => setup, setup.seen)).toContain(
+      "argument 1 into the container: it is also a part of `setup`",
     );
   });
 

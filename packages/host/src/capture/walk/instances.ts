@@ -1,7 +1,7 @@
 import { types } from "node:util";
 import { constructorOf, prototypeOf, type BuiltInType } from "../../../../agent/src/values/built-in-types.js";
 import { isUniqueSymbol, ownKeys } from "../../../../agent/src/values/describe-data.js";
-import { Kind, type Shape, type Slot } from "../../../../agent/src/values/format.js";
+import { Kind, ownValue, type Shape, type Slot } from "../../../../agent/src/values/format.js";
 import { inspector, privateFieldsOf } from "../../../../agent/src/values/private-fields.js";
 import { an, Refusal } from "../../../../agent/src/values/refusal.js";
 import { lineageOf, type Lineage } from "./lineage.js";
@@ -10,7 +10,7 @@ import { Uncopyable, type Decisions, type Pass } from "./pass.js";
 const PROTOTYPE = { text: ".__proto__" };
 const RESULT = { text: ".<result>" };
 export const CREATE_INSIDE =
-  "Create it inside the function, or hold it in a `const`, whose initializer can run again there.";
+  "Create it inside the function, or have the function use a `const` that holds it: its initializer runs again there.";
 const TAKE_VALUES = "Create it inside the function, or capture the plain values that you need of it.";
 
 /** Classes of Node and V8 whose instances hold no resource, so that a new one is as good. */
@@ -128,19 +128,16 @@ function describePrivates({ graph }: Pass, value: object, { marking, name }: Lin
 
 /** Where an imported class keeps something about this instance that a copy would lack. */
 function secretOf({ exports }: Decisions, value: object, lineage: Lineage): string | undefined {
-  const { importsPrivates, secrets, fromLibrary, builtIn } = lineage;
-  if (importsPrivates) return "private members";
-  if (
-    fromLibrary &&
-    privateFieldsOf(value).length > lineage.marking.flatMap(({ unit }) => unit.privateFields).length
-  ) {
-    return "private members";
+  const { importsPrivates, weakCollections, secrets, fromLibrary, builtIn, marking } = lineage;
+  const shipped = (): number => marking.flatMap(({ unit }) => unit.privateFields).length;
+  if (importsPrivates || (fromLibrary && privateFieldsOf(value).length > shipped())) return "private members";
+  if (weakCollections.some((collection) => collection.has(value))) return "a WeakMap or a WeakSet";
+  if (!fromLibrary && secrets.size === 0) return undefined;
+  for (const key of builtIn?.is(value) ? ownKeys(value, builtIn) : Reflect.ownKeys(value)) {
+    if (isUniqueSymbol(key) && (fromLibrary || secrets.has(key)) && !exports.find(key))
+      return "a symbol that it does not export";
+    const held = ownValue(value, key);
+    if (secrets.has(held) && !exports.find(held as object)) return "a value that it does not export";
   }
-  if (secrets.some((secret) => typeof secret !== "symbol" && (secret as WeakSet<object>).has(value)))
-    return "a WeakMap or a WeakSet";
-  if (!fromLibrary && secrets.length === 0) return undefined;
-  const keys = builtIn?.is(value) ? ownKeys(value, builtIn) : Reflect.ownKeys(value);
-  const isHidden = (key: unknown): boolean =>
-    isUniqueSymbol(key) && (fromLibrary || secrets.includes(key)) && !exports.find(key);
-  return keys.some(isHidden) ? "a symbol that it does not export" : undefined;
+  return undefined;
 }

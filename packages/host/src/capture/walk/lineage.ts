@@ -6,6 +6,7 @@ import {
   nameOf,
   type BuiltInType,
 } from "../../../../agent/src/values/built-in-types.js";
+import { isUniqueSymbol } from "../../../../agent/src/values/describe-data.js";
 import { Kind } from "../../../../agent/src/values/format.js";
 import { readVariable } from "../closure-variables.js";
 import { classUnit, type ClassUnit } from "../code/class-unit.js";
@@ -26,7 +27,9 @@ export interface Lineage {
   /** Of classes that do not ship as source: what they may keep an instance's state in. */
   readonly importsPrivates: boolean;
   readonly fromLibrary: boolean;
-  readonly secrets: readonly unknown[];
+  readonly weakCollections: readonly WeakSet<object>[];
+  /** The objects and symbols in their modules' variables. */
+  readonly secrets: ReadonlySet<unknown>;
 }
 
 const lineages = new WeakMap<Decisions, Map<object | null, Lineage>>();
@@ -47,7 +50,7 @@ function trace(decisions: Decisions, direct: object | null): Lineage {
     custom = custom.filter((link) => !isInternalErrorPrototype(decisions, link));
   const constructors = custom.flatMap((link) => constructorOf(link) ?? []);
   const marking: Lineage["marking"][number][] = [];
-  const secrets: unknown[] = [];
+  const secrets = new Set<unknown>();
   let [opaque, importsPrivates, fromLibrary] = [iteratorTag(ancestry), false, false];
   for (const owner of constructors) {
     const from = decisions.functions.provenanceOf(owner);
@@ -68,14 +71,27 @@ function trace(decisions: Decisions, direct: object | null): Lineage {
     if (isShipped) continue;
     fromLibrary ||= from.origin !== "project";
     for (const scope of decisions.functions.scopesOf(owner)) {
-      const values = Object.keys(scope).map((key) => readVariable(scope, key));
-      secrets.push(
-        ...values.filter((one) => types.isWeakMap(one) || types.isWeakSet(one) || typeof one === "symbol"),
-      );
+      for (const key of Object.keys(scope)) {
+        const value = readVariable(scope, key);
+        if (isUniqueSymbol(value) || (typeof value === "object" && value !== null)) secrets.add(value);
+      }
     }
   }
+  const weakCollections = [...secrets].filter(
+    (one) => types.isWeakMap(one) || types.isWeakSet(one),
+  ) as WeakSet<object>[];
   const name = constructors[0] ? nameOf(constructors[0]) || "object" : (builtIn?.name ?? "object");
-  return { name, builtIn, prototype: custom[0], opaque, marking, importsPrivates, fromLibrary, secrets };
+  return {
+    name,
+    builtIn,
+    prototype: custom[0],
+    opaque,
+    marking,
+    importsPrivates,
+    fromLibrary,
+    weakCollections,
+    secrets,
+  };
 }
 
 function isInternalErrorPrototype(decisions: Decisions, prototype: object): boolean {

@@ -2,6 +2,7 @@ import { types } from "node:util";
 import { isUniqueSymbol } from "../../../../agent/src/values/describe-data.js";
 import { isObject } from "../../../../agent/src/values/format.js";
 import { Refusal } from "../../../../agent/src/values/refusal.js";
+import { readVariable } from "../closure-variables.js";
 import { asNode, isClass, type Node, type Syntax, type Variable } from "../code/syntax.js";
 import {
   chainFrom,
@@ -38,7 +39,7 @@ export function refuseForkedState(pass: Pass, reached: ReadonlySet<string>): voi
   const refuse = (id: number, moduleId: string): void => {
     const name = decisions.loaded.nameOf(moduleId);
     const reason = `it is state of ${name}, which the container also evaluates, so there would be two of it`;
-    const fix = `Call the code of ${name} that makes the closure or instance inside the function.`;
+    const fix = `Make the value that uses it inside the function, or export it from ${name}.`;
     pass.failures.push({ id, refusal: new Refusal(reason, fix) });
   };
   const isEvaluated = ({ script }: Syntax): boolean =>
@@ -61,6 +62,20 @@ export function refuseForkedState(pass: Pass, reached: ReadonlySet<string>): voi
       refuse(graph.idOf(witness.fn)!, unit.syntax.script.moduleId);
     }
   }
+  for (const moduleId of pass.copiedSymbols.size > 0 ? reached : []) {
+    for (const value of topLevelValues(pass, moduleId)) {
+      if (pass.copiedSymbols.has(value)) refuse(graph.idOf(value)!, moduleId);
+    }
+  }
+}
+
+/** Of a project module: the getter of any export is a closure at its top level. */
+function topLevelValues({ decisions }: Pass, moduleId: string): unknown[] {
+  const { origin, namespace = {} } = decisions.loaded.get(moduleId) ?? {};
+  const getters = origin === "project" ? Object.values(Object.getOwnPropertyDescriptors(namespace)) : [];
+  const getter = (getters as PropertyDescriptor[]).find(({ get }) => get)?.get;
+  const scopes = getter ? decisions.functions.scopesOf(getter) : [];
+  return scopes.flatMap((scope) => Object.keys(scope).map((name) => readVariable(scope, name)));
 }
 
 function holdsState(syntax: Syntax, variable: Variable, value: unknown): boolean {

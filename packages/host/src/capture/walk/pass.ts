@@ -19,6 +19,11 @@ export interface VariableStep extends Step {
   readonly witness: Witness;
 }
 
+export interface Failure {
+  readonly id: number;
+  readonly refusal: Refusal;
+}
+
 type Trie = Map<unknown, Trie>;
 
 /** A refusal that running the value's initializer again may get around. */
@@ -50,7 +55,7 @@ export class Pass {
   readonly graph = new Graph();
   readonly data = new DataDescriber(this.graph);
   readonly closures: Closure[] = [];
-  readonly failures: { readonly id: number; readonly refusal: Refusal }[] = [];
+  readonly failures: Failure[] = [];
   /** Every variable met, with the node of its value, if that has one. */
   readonly variables: {
     readonly step: VariableStep;
@@ -61,6 +66,9 @@ export class Pass {
   readonly travel = new Map<number, CapturedName["travelsAs"]>();
   /** Modules whose exports were copied, on the assumption that the container does not evaluate them. */
   readonly assumedUnreached = new Set<string>();
+  readonly copiedSymbols = new Set<unknown>();
+  /** The objects inside values that are made again, each with the name of its variable. */
+  readonly remade = new Map<object, string>();
   readonly requests = new Map<string, ModuleRequest>();
   readonly moduleVariables = new Map<string, { moduleId: string; name: string }>();
   /** The shipped classes, by their place in the source. */

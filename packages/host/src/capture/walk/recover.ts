@@ -1,9 +1,12 @@
+import { types } from "node:util";
 import { isObject } from "../../../../agent/src/values/format.js";
-import { Refusal } from "../../../../agent/src/values/refusal.js";
+import { outlineOf } from "../../../../agent/src/values/outline.js";
+import { an, Refusal } from "../../../../agent/src/values/refusal.js";
 import { isReassigned } from "../code/variables.js";
 import { lookUp } from "./closure.js";
+import { lineageOf } from "./lineage.js";
 import { isVariableStep } from "./message.js";
-import { Uncopyable, type Pass, type VariableStep } from "./pass.js";
+import { Uncopyable, type Failure, type Pass, type VariableStep } from "./pass.js";
 import { aliasedStep, hasInitializer, obstacleToRerun } from "./rerun-plan.js";
 import { append } from "./sharing.js";
 
@@ -11,10 +14,11 @@ import { append } from "./sharing.js";
  * For each value that could not be copied, looks for the nearest one around it that the container can make for
  * itself: an export, or a constant with an initializer. Returns the first failure for which there is none.
  */
-export function recover(pass: Pass): { progressed: boolean; failure?: Pass["failures"][number] } {
+export function recover(pass: Pass): { progressed: boolean; failure?: Failure } {
   const { graph, decisions } = pass;
   const holders = new Map<unknown, VariableStep[]>();
   for (const { step, value } of pass.variables) if (isObject(value)) append(holders, value, step);
+  for (const { step, value } of variablesInSight(pass)) if (isObject(value)) append(holders, value, step);
   const settled = new Set<number>();
   let progressed = false;
 
@@ -44,12 +48,7 @@ export function recover(pass: Pass): { progressed: boolean; failure?: Pass["fail
       if (isVariableStep(edge) && isReassigned(edge.use.variable)) mayRerun = false;
     }
     if (id <= 1) {
-      const fix =
-        obstacle && `Its initializer cannot run again there: ${obstacle}. Create it inside the function.`;
-      return {
-        progressed,
-        failure: { id: failed, refusal: fix ? new Refusal(refusal.reason, fix) : refusal },
-      };
+      return { progressed, failure: explain(pass, failed, refusal, obstacle) };
     }
     progressed = true;
     for (const node of passed) settled.add(node);
@@ -74,4 +73,68 @@ function planRerun(pass: Pass, step: VariableStep, value: unknown): string | und
   }
   if (!decisions.reruns.has(value)) decisions.reruns.set(value, step);
   return undefined;
+}
+
+/** An argument may be held by a constant that the function sees but does not use. */
+function variablesInSight({ graph, closures, decisions }: Pass): { step: VariableStep; value: unknown }[] {
+  const { fn } = graph.values[1] as { fn?: unknown };
+  const root = closures.find(({ witness }) => witness.fn === fn);
+  if (!root) return [];
+  const { unit } = root;
+  const witness = { ...root.witness, live: decisions.functions.scopesOf(root.witness.fn) };
+  return unit.scopes
+    .flatMap(({ variables }) =>
+      variables.filter((variable) => hasInitializer(variable) && !isReassigned(variable)),
+    )
+    .map((variable) => {
+      const use = { variable, at: unit.node.start, written: false, eager: false, members: undefined };
+      return { step: { text: "", use, unit, witness }, value: lookUp(witness, variable)?.value };
+    });
+}
+
+/** Users know a library's object, not what is inside it. */
+function explain(
+  { graph, decisions }: Pass,
+  failed: number,
+  refusal: Refusal,
+  obstacle: string | undefined,
+): Failure {
+  const fix = obstacle
+    ? `Its initializer cannot run again there: ${obstacle}. Create it inside the function.`
+    : refusal.fix;
+  for (const id of refusal instanceof Uncopyable ? graph.trail(failed).slice(0, -1) : []) {
+    const value = graph.values[id];
+    const isInstance =
+      typeof value === "object" && value !== null && !types.isProxy(value) && !decisions.standIns.has(value);
+    const lineage = isInstance ? lineageOf(decisions, Object.getPrototypeOf(value)) : undefined;
+    if (lineage?.fromLibrary) {
+      return {
+        id,
+        refusal: new Refusal(`it is ${an(lineage.name)} from a library, which cannot be copied`, fix),
+      };
+    }
+  }
+  return { id: failed, refusal: new Refusal(refusal.reason, fix) };
+}
+
+/** What an initializer makes again must not travel as a copy too, unless the initializer is given that copy. */
+export function refuseCopiesOfRemade(pass: Pass): void {
+  const { graph, decisions, remade, travel } = pass;
+  const copied = [...remade.keys()].filter((value) => {
+    const id = graph.idOf(value);
+    return id !== undefined && !decisions.standIns.has(value) && (travel.get(id) ?? "source") === "source";
+  });
+  if (copied.length === 0) return;
+  const given = new Set<unknown>();
+  const inputs = pass.variables.filter(({ step }) => "declared" in step.unit).map(({ value }) => value);
+  outlineOf(
+    inputs,
+    (inner) =>
+      !decisions.reruns.has(inner) && !decisions.exports.moduleOf(inner) && Boolean(given.add(inner)),
+  );
+  for (const value of copied.filter((one) => !given.has(one))) {
+    const reason = `it is also a part of \`${remade.get(value)}\`, whose initializer runs again and makes another`;
+    const refusal = new Uncopyable(reason, `Reach it through \`${remade.get(value)}\` inside the function.`);
+    pass.failures.push({ id: graph.idOf(value)!, refusal });
+  }
 }

@@ -152,17 +152,18 @@ export function describeRerun(pass: Pass, step: VariableStep, value: object | un
     "Create and change it inside the function, or keep what differs in a constant of its own.",
   );
   // Null asks for no check at all: a variable that V8 does not show may well be undefined.
-  const outline = value ? outlineOfRerun(pass, value) : null;
+  const outline = value ? outlineOfRerun(pass, value, variable) : null;
   return {
     kind: Kind.Member,
     head: [instances.get(key), difference, outline, String(unit.declared.indexOf(variable))],
   };
 }
 
-function outlineOfRerun(pass: Pass, value: object): string {
+function outlineOfRerun(pass: Pass, value: object, { name }: Variable): string {
   const { decisions, graph } = pass;
   return outlineOf(value, (inner, path) => {
     if (inner !== value && (decisions.exports.find(inner) || importedObject(decisions, inner))) return false;
+    pass.remade.set(inner, name);
     try {
       // A spy's state travels by other means, and a Node class has other insides in another version.
       return !decisions.standIns.has(inner) && !refuseIfLive(decisions, inner);

@@ -31,8 +31,10 @@ export function walk(pass: Pass, roots: object): Slot {
 function describe(pass: Pass, value: object | symbol): Shape | undefined {
   const { graph, decisions } = pass;
   if (typeof value === "symbol") {
-    const copy = (): Shape => describeSymbol(value);
-    return (isUniqueSymbol(value) && describeExportedData(pass, value, copy)) || copy();
+    if (!isUniqueSymbol(value)) return describeSymbol(value);
+    const exported = describeExportedData(pass, value, () => describeSymbol(value));
+    if (!exported) pass.copiedSymbols.add(value);
+    return exported ?? describeSymbol(value);
   }
   const module = decisions.exports.moduleOf(value);
   if (module && module.origin !== "test") return pass.describeModule(module.id);
