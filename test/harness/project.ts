@@ -81,17 +81,19 @@ export function createProject(files: Files) {
     const tests: ReportedTest[] = report?.testResults.flatMap((file: any) => file.assertionResults) ?? [];
     const test = (title: string) => {
       const found = tests.find((candidate) => candidate.title === title);
-      if (!found) throw new Error(`The report has no test "${title}":\n${output}`);
+      if (!found) throw new Error(`The report has no test "${title}":\n${output.slice(-6000)}`);
       return found;
     };
     /** The failure messages of a test; throws unless it failed. */
     const failure = (title: string) => {
-      if (test(title).status !== "failed") throw new Error(`"${title}" did not fail:\n${output}`);
+      if (test(title).status !== "failed")
+        throw new Error(`"${title}" did not fail:\n${output.slice(-6000)}`);
       return stripVTControlCharacters(test(title).failureMessages.join("\n"));
     };
     /** Throws, with the output, unless the test passed. */
     const passed = (title: string) => {
-      if (test(title).status !== "passed") throw new Error(`"${title}" did not pass:\n${output}`);
+      if (test(title).status !== "passed")
+        throw new Error(`"${title}" did not pass:\n${output.slice(-6000)}`);
     };
     const statuses = Object.fromEntries(tests.map(({ title, status }) => [title, status]));
     return { exitCode, output, report, tests, statuses, test, failure, passed };

@@ -1,3 +1,2 @@
-export function containers(): { name: string } {
-  return { name: "vitest-in-container" };
-}
+export { containers } from "../vitest/plugin/containers.js";
+export type { ContainersOptions } from "../vitest/plugin/options.js";

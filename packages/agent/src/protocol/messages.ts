@@ -1,0 +1,129 @@
+import type { Chunk, Manifest } from "../modules/types.js";
+
+/** How much output one call may relay. Vitest keeps all of it in memory. */
+export const MAX_OUTPUT_BYTES = 16 * 1024 * 1024;
+/** What each write counts as at least. */
+export const MIN_WRITE_BYTES = 64;
+
+export interface CallSettings {
+  /** Vitest's `test.env` and Vite's own variables. */
+  readonly env: Record<string, string>;
+  /** From `vi.stubEnv` on the host; `null` removes a variable. */
+  readonly stubbedEnv: Record<string, string | null>;
+  /** The part of Vitest's config that `expect` and `vi` read. */
+  readonly config: Record<string, unknown>;
+  readonly testPath: string;
+  /** The running test's name with those of its suites, if the call belongs to a test. */
+  readonly testName?: string;
+  /** Who made the call. Vitest ignores what a test body returns, and takes a hook's function as a cleanup. */
+  readonly role: CallRole;
+}
+
+/** The name of an error which says that a feature cannot work in a container. */
+export const UNSUPPORTED_ERROR = "UnsupportedInContainerError";
+
+export type CallRole = "body" | "hook" | "function";
+export type HookKind = "onTestFinished" | "onTestFailed";
+
+export type HostMessage =
+  /** A chunk that the runner keeps for later calls. Its part is the code. */
+  | { readonly type: "chunk"; readonly hash: string }
+  /** Its parts are the captured values. */
+  | {
+      readonly type: "call";
+      readonly settings: CallSettings;
+      readonly manifest: Manifest;
+      readonly smallChunks: readonly Chunk[];
+    }
+  | { readonly type: "hook"; readonly index: number; readonly result: unknown }
+  | { readonly type: "abort"; readonly name: string; readonly message: string };
+
+export interface PlainError {
+  readonly name: string;
+  readonly message: string;
+  readonly stack: string;
+}
+
+export type RunnerMessage =
+  | { readonly type: "ready" }
+  | { readonly type: "output"; readonly stream: "stdout" | "stderr"; readonly text: string }
+  /** The runner blocks until it has the `Answer`. */
+  | { readonly type: "question"; readonly question: Question }
+  | { readonly type: "aborted" }
+  /** The function could not be brought to life, so it did not run. */
+  | { readonly type: "not-run"; readonly error: PlainError }
+  /** An uncaught error while no call was running. */
+  | { readonly type: "stray"; readonly origin: string; readonly error: PlainError }
+  /** The end of a call or hook. The first `reportParts` parts are a `Report`; any others, the return value. */
+  | {
+      readonly type: "done";
+      readonly reportParts: number;
+      /** False if timers, sockets, processes or module state of this call could reach the next. */
+      readonly reusable: boolean;
+      readonly coverage?: unknown;
+    };
+
+export type Question =
+  | { readonly type: "hook"; readonly kind: HookKind; readonly index: number; readonly timeout?: number }
+  | {
+      readonly type: "annotate";
+      readonly message: string;
+      readonly kind?: string;
+      readonly attachment?: { body?: string; bodyEncoding?: string; contentType?: string; path?: string };
+      readonly stack: string;
+    }
+  | { readonly type: "snapshot-checked"; readonly hint: string }
+  | {
+      readonly type: "snapshot";
+      /** What follows the test's name in the snapshot's key. */
+      readonly hint: string;
+      readonly text: string;
+      readonly assertionName?: string;
+      readonly file?: string;
+      readonly inline?: { readonly snapshot?: string; readonly stack: string };
+    };
+
+export type Answer = { readonly value?: unknown } | { readonly error: Partial<PlainError> };
+
+export interface SnapshotVerdict {
+  readonly pass: boolean;
+  readonly key: string;
+  readonly actual?: string;
+  readonly expected?: string;
+}
+
+export interface AssertionCount {
+  readonly calls: number;
+  /** Set by `expect.assertions()`. */
+  readonly expected: number | null;
+  /** Set by `expect.hasAssertions()`. */
+  readonly noneError: unknown;
+}
+
+export interface SpyCall {
+  readonly spy: number;
+  readonly args: unknown[];
+  readonly self: unknown;
+  readonly threw: boolean;
+  readonly value: unknown;
+  /** For a returned promise, how it stands; `value` is then what it settled with. */
+  readonly promise?: "fulfilled" | "rejected" | "incomplete";
+}
+
+/** All that a call did to its test. */
+export interface Report {
+  /** Present if the function threw, even `undefined`. */
+  readonly thrown?: { readonly value: unknown };
+  /** Set if nothing caught `thrown`: "Unhandled Rejection" or "Uncaught Exception". */
+  readonly uncaught?: string;
+  /** Diffs are made where the compared values are alive. */
+  readonly diffs: readonly { error: object; diff?: string; actual: string; expected: string }[];
+  /** Failures that did not stop the function, as from `expect.soft`, in the form that Vitest reports. */
+  readonly softErrors: readonly object[];
+  readonly assertions: { readonly global: AssertionCount; readonly local?: AssertionCount };
+  readonly skip?: { readonly note?: string };
+  readonly meta?: object;
+  readonly spyCalls: readonly SpyCall[];
+  /** For each of the host's spies: whether its earlier calls were cleared, and how many one-off implementations remain. */
+  readonly spies: readonly { spy: number; cleared: boolean; onceLeft: number }[];
+}

@@ -1,0 +1,58 @@
+/**
+ * What the host and the supervisor say over the WebSocket. A packet is a kind, the number of a runner and
+ * bytes. The supervisor only passes the bytes on, so it stays small whatever a test sends.
+ */
+export const HostPacket = {
+  /** Start the runner. The bytes are its NODE_OPTIONS, as JSON. */
+  spawn: 1,
+  /** Bytes for the runner's inbox. */
+  send: 2,
+  /** Bytes for a runner that is blocked on a question. */
+  answer: 3,
+  /** Append to the blob with this number (in place of a runner's), which then serves every runner. */
+  store: 4,
+  /** Put a blob in the runner's inbox. The bytes are its number. */
+  feed: 5,
+  /** Drop whatever more the runner writes to stdout and stderr. */
+  mute: 6,
+  kill: 7,
+} as const;
+
+export const AgentPacket = {
+  data: 1,
+  stdout: 2,
+  stderr: 3,
+  /** The bytes are a `RunnerExit`, as JSON. */
+  exit: 4,
+} as const;
+
+export interface RunnerExit {
+  readonly code?: number | null;
+  readonly signal?: string | null;
+  readonly spawnError?: string;
+}
+
+export interface Packet {
+  readonly kind: number;
+  readonly id: number;
+  readonly bytes: Buffer;
+}
+
+/** The blob that holds a runner's own code. */
+export const RUNNER_BLOB = 0;
+
+const HEADER_BYTES = 5;
+export const MAX_PACKET_BYTES = 1024 * 1024;
+export const WEBSOCKET_OPTIONS = { maxPayload: HEADER_BYTES + MAX_PACKET_BYTES, perMessageDeflate: false };
+
+export function encodePacket(kind: number, id: number, pieces: readonly Uint8Array[]): Buffer {
+  const header = Buffer.allocUnsafe(HEADER_BYTES);
+  header.writeUInt8(kind, 0);
+  header.writeUInt32BE(id, 1);
+  return Buffer.concat([header, ...pieces]);
+}
+
+export function decodePacket(packet: Buffer): Packet {
+  if (packet.length < HEADER_BYTES) throw new Error("a packet is cut short");
+  return { kind: packet.readUInt8(0), id: packet.readUInt32BE(1), bytes: packet.subarray(HEADER_BYTES) };
+}

@@ -1,0 +1,68 @@
+export type AnyFunction = (this: unknown, ...args: unknown[]) => unknown;
+
+/** What the host captures for one call. */
+export interface CallRoots {
+  readonly fn: AnyFunction;
+  readonly self: unknown;
+  readonly args: unknown[];
+  /** From `expect.extend`. */
+  readonly matchers?: Record<string, AnyFunction>;
+  readonly equalityTesters?: unknown[];
+  readonly snapshotSerializers?: unknown[];
+  /** What `inject` reads. */
+  readonly provided?: Record<string, unknown>;
+  /** From `vi.stubGlobal`. */
+  readonly stubbedGlobals?: Map<string | symbol, unknown>;
+  /** From `vi.spyOn` on globals and builtins. Reviving one installs it. */
+  readonly globalSpies?: unknown[];
+  readonly fakeTime?: { readonly now: number; readonly timers?: object };
+}
+
+/** A global or a builtin module, and the properties that lead from it to an object. */
+export interface GlobalPath {
+  readonly builtin?: string;
+  readonly path: readonly string[];
+}
+
+export interface SpyHistory {
+  calls: unknown[][];
+  contexts: unknown[];
+  instances: unknown[];
+  invocationCallOrder: number[];
+  results: { type: string; value: unknown }[];
+  settledResults: { type: string; value: unknown }[];
+}
+
+/** The data of each kind of stand-in. */
+export interface StandIns {
+  /** The fixtures and the task, as far as the function asks for them. */
+  context: Record<string, unknown>;
+  task: object;
+  /** The `expect` of a test's context. */
+  localExpect: null;
+  /** Another member of a test's context, by name. */
+  contextMember: string;
+  spy: {
+    readonly index: number;
+    readonly name: string;
+    readonly spiedOn?: GlobalPath & { readonly key: PropertyKey; readonly accessor?: "get" | "set" };
+    /** What `vi.spyOn` replaced, if `spiedOn` cannot say. */
+    readonly original?: AnyFunction;
+    /** What `vi.fn` was given. */
+    readonly initial?: AnyFunction;
+    readonly implementation?: AnyFunction;
+    readonly once: AnyFunction[];
+    readonly history: SpyHistory;
+    readonly properties: Record<string, unknown>;
+  };
+  /** The implementation that a shorthand such as `mockReturnValue` made. */
+  shorthand: { readonly method: string; readonly value: unknown };
+  matcher: {
+    readonly name: string;
+    readonly inverse: boolean;
+    readonly args: unknown[];
+    readonly custom?: AnyFunction;
+  };
+  /** A service as the container reaches it. */
+  connection: { readonly data: object; readonly hostOnly: readonly string[] };
+}

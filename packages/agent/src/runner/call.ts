@@ -1,0 +1,157 @@
+import timers from "node:timers";
+import { startCoverage } from "../modules/coverage.js";
+import { openCall } from "../modules/open.js";
+import type { CallSettings, HookKind, HostMessage, Report } from "../protocol/messages.js";
+import type { AnyFunction, CallRoots } from "../protocol/roots.js";
+import type { Encoded } from "../values/types.js";
+import { diffsOf, toPlainError } from "./errors.js";
+import { tellHost } from "./host-link.js";
+import { createRevivers } from "./revivers.js";
+import { HostSpies } from "./spies.js";
+import { TestContext } from "./test-context.js";
+import type { CurrentCall } from "./vitest-module.js";
+import type { Workbench } from "./workbench.js";
+
+type CallMessage = Extract<HostMessage, { type: "call" }>;
+type Outcome = Pick<Report, "thrown" | "uncaught"> & { readonly returned?: Encoded };
+
+// Taken now, because a test may fake them.
+const { setImmediate } = timers;
+const activeResources = process.getActiveResourcesInfo.bind(process);
+const nextTurn = (): Promise<void> => new Promise((resolve) => setImmediate(resolve));
+
+/** One call of a wrapped function, and then the hooks that it registered. */
+export class Call implements CurrentCall {
+  started = false;
+  readonly #bench: Workbench;
+  readonly #context: TestContext;
+  readonly #spies: HostSpies;
+  readonly #idleResources = activeResources().length;
+  #opened!: Awaited<ReturnType<typeof openCall>>;
+  #coverage: Awaited<ReturnType<typeof startCoverage>>;
+  /** Ends whatever is running with an error that nothing caught. */
+  #interrupt: ((error: unknown, origin: string) => void) | undefined;
+
+  constructor(bench: Workbench) {
+    this.#bench = bench;
+    this.#context = new TestContext(bench.assertions);
+    this.#spies = new HostSpies(bench.library);
+  }
+
+  async run(message: CallMessage, values: Encoded, keptChunks: ReadonlyMap<string, string>): Promise<void> {
+    try {
+      await new Promise<void>((resolve, reject) => {
+        this.#interrupt = reject;
+        this.#open(message, values, keptChunks).then(resolve, reject);
+      });
+    } catch (error) {
+      this.#interrupt = undefined;
+      return tellHost({ type: "not-run", error: toPlainError(error) });
+    }
+    this.started = true;
+    const { fn, self, args } = this.#roots;
+    await this.#step(async () => {
+      const value = await Reflect.apply(fn, self, args);
+      await this.#bench.assertions.settle();
+      return this.#encodeResult(value, message.settings);
+    });
+  }
+
+  async runHook(index: number, result: unknown): Promise<void> {
+    const context = this.#context.value;
+    context.task = Object.assign(context.task ?? {}, { result });
+    await this.#step(async () => void (await this.#context.hooks[index]!(context)));
+  }
+
+  addHook(kind: HookKind, hook: AnyFunction, timeout?: number): void {
+    this.#context.addHook(kind, hook, timeout);
+  }
+
+  importActual(specifier: string): Promise<unknown> {
+    return this.#opened.modules.importActual(specifier);
+  }
+
+  close(): void {
+    this.#opened?.modules.close();
+  }
+
+  abort(reason: Error): void {
+    // The host has given up on the function, so its end must not pass for that of a hook.
+    this.#interrupt = undefined;
+    this.#context.abort(reason);
+  }
+
+  /** Whether something was running that could take the blame. */
+  fail(error: unknown, origin: string): boolean {
+    const interrupt = this.#interrupt;
+    interrupt?.(error, origin);
+    return interrupt !== undefined;
+  }
+
+  get #roots(): CallRoots {
+    return this.#opened.revived.roots as unknown as CallRoots;
+  }
+
+  async #open(message: CallMessage, values: Encoded, keptChunks: ReadonlyMap<string, string>): Promise<void> {
+    const { settings, manifest, smallChunks } = message;
+    await this.#bench.reset(settings);
+    this.#coverage = await startCoverage(manifest);
+    this.#opened = await openCall({
+      values,
+      manifest,
+      chunk: (hash) => keptChunks.get(hash) ?? smallChunks.find((chunk) => chunk.hash === hash)!.code,
+      vitest: this.#bench.vitest,
+      revivers: createRevivers(this.#bench.assertions, this.#context, this.#spies),
+    });
+    this.#spies.restoreHistories();
+    this.#bench.mirrorHost(this.#roots);
+  }
+
+  #encodeResult(value: unknown, { role }: CallSettings): Encoded | undefined {
+    if (role === "hook" && typeof value === "function") {
+      throw new Error(
+        "A hook that runs in a container cannot return a cleanup function.\n" +
+          "Clean up in a wrapped afterEach or afterAll instead.",
+      );
+    }
+    // `() => expect(a).toBe(b)` returns its assertion by accident.
+    const ignored = role !== "function" || value instanceof this.#bench.library.api.chai.Assertion;
+    return ignored || value === undefined ? undefined : this.#opened.revived.encode(value);
+  }
+
+  async #step(work: () => Promise<Encoded | undefined>): Promise<void> {
+    let interrupt!: (error: unknown, origin: string) => void;
+    const outcome = await new Promise<Outcome>((resolve) => {
+      interrupt = this.#interrupt = (value, uncaught) => resolve({ thrown: { value }, uncaught });
+      void work()
+        .then(
+          (returned): Outcome => ({ returned }),
+          (value: unknown): Outcome => ({ thrown: { value } }),
+        )
+        .then(async (settled) => {
+          // Node reports a rejection that the function left unhandled only after this turn.
+          await nextTurn();
+          resolve(settled);
+        });
+    });
+    // A handle that is closing stays on the list for one more turn.
+    const isBusy = (): boolean =>
+      activeResources().filter((kind) => kind !== "Immediate").length > this.#idleResources;
+    if (isBusy()) await nextTurn();
+    const coverage = await this.#coverage?.take();
+    if (this.#interrupt !== interrupt) return;
+    this.#interrupt = undefined;
+
+    const { returned = [], ...failure } = outcome;
+    const report: Report = {
+      ...failure,
+      diffs: diffsOf(outcome.thrown?.value, this.#bench.library),
+      ...this.#bench.assertions.take(),
+      ...this.#context.take(),
+      ...this.#spies.take(),
+    };
+    const reusable = !isBusy() && this.#opened.modules.reusable();
+    const encoded = this.#opened.revived.encodeLeniently(report);
+    tellHost({ type: "done", reportParts: encoded.length, reusable, coverage }, [...encoded, ...returned]);
+  }
+}

@@ -1,0 +1,42 @@
+import type { AnyFunction, StandIns } from "../protocol/roots.js";
+import type { Assertions } from "./assertions.js";
+import type { HostSpies } from "./spies.js";
+import type { TestContext } from "./test-context.js";
+
+type StandInRevivers = { readonly [Kind in keyof StandIns]: (data: StandIns[Kind]) => unknown };
+
+/** Rebuilds the values that travel by Vitest's rules, not as data or source. */
+export function createRevivers(
+  assertions: Assertions,
+  context: TestContext,
+  spies: HostSpies,
+): StandInRevivers {
+  return {
+    context: (data) => context.revive(data),
+    task: (task) => (context.value.task = task),
+    localExpect: () => assertions.local,
+    contextMember: (name) => context.value[name],
+    spy: (data) => spies.revive(data),
+    shorthand: (data) => spies.shorthand(data),
+    matcher({ name, inverse, args, custom }): unknown {
+      if (custom) assertions.addMatchers({ [name]: custom });
+      const matchers = inverse ? assertions.global.not : assertions.global;
+      return (Reflect.get(matchers, name) as AnyFunction)(...args);
+    },
+    connection({ data, hostOnly }): unknown {
+      for (const name of hostOnly) {
+        const message =
+          `\`${name}\` of a service works only on the host: in a container, a service is its connection details.\n` +
+          "Use it outside the wrapped function, and pass the result in.";
+        Object.defineProperty(data, name, { get: thrower(message), configurable: true });
+      }
+      return data;
+    },
+  };
+}
+
+function thrower(message: string): () => never {
+  return () => {
+    throw new Error(message);
+  };
+}

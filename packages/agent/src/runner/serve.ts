@@ -1,0 +1,40 @@
+import { Call } from "./call.js";
+import { toPlainError } from "./errors.js";
+import { listenToHost, tellHost } from "./host-link.js";
+import { blockOnFullPipes } from "./output.js";
+import { onUncaught, resembleWorker } from "./process-setup.js";
+import { Workbench } from "./workbench.js";
+
+/** Runs the host's calls, one after another. */
+export function serve(vitestCode: string, colors: boolean): void {
+  const keptChunks = new Map<string, string>();
+  let call: Call;
+
+  Error.stackTraceLimit = 100;
+  resembleWorker();
+  blockOnFullPipes();
+  const bench = new Workbench(vitestCode, colors, () => call);
+
+  onUncaught((error, origin) => {
+    if (!call?.fail(error, origin)) tellHost({ type: "stray", origin, error: toPlainError(error) });
+  });
+  // A fault of the runner itself must not leave the host waiting.
+  const giveUp = (error: unknown): void => tellHost({ type: "not-run", error: toPlainError(error) });
+
+  listenToHost((message, parts) => {
+    switch (message.type) {
+      case "chunk":
+        return void keptChunks.set(message.hash, (parts[0] as Buffer).toString());
+      case "call":
+        call?.close();
+        call = new Call(bench);
+        return void call.run(message, parts, keptChunks).catch(giveUp);
+      case "hook":
+        return void call.runHook(message.index, message.result).catch(giveUp);
+      case "abort":
+        call.abort(Object.assign(new Error(message.message), { name: message.name }));
+        return tellHost({ type: "aborted" });
+    }
+  });
+  tellHost({ type: "ready" });
+}

@@ -1,0 +1,99 @@
+import { createRequire } from "node:module";
+import type { Mock } from "vitest";
+import type { Report, SpyCall } from "../protocol/messages.js";
+import type { AnyFunction, GlobalPath, SpyHistory, StandIns } from "../protocol/roots.js";
+import type { VitestLibrary } from "./vitest-library.js";
+
+type Spy = Mock<AnyFunction>;
+
+interface Twin {
+  readonly spy: Spy;
+  readonly data: StandIns["spy"];
+  /** The list of calls that the host knows of, and how long it was then. Clearing a spy replaces the list. */
+  known?: { readonly calls: unknown[]; readonly length: number };
+  onceLeft: number;
+}
+
+/** The container's twins of the host's spies, and what the host must learn of them. */
+export class HostSpies {
+  readonly #library: VitestLibrary;
+  readonly #twins: Twin[] = [];
+
+  constructor(library: VitestLibrary) {
+    this.#library = library;
+  }
+
+  revive(data: StandIns["spy"]): Spy {
+    const spy = this.#create(data);
+    if (data.implementation) spy.mockImplementation(data.implementation);
+    for (const implementation of data.once) spy.mockImplementationOnce(implementation);
+    this.#twins.push({ spy, data, onceLeft: data.once.length });
+    return spy.mockName(data.name);
+  }
+
+  #create({ spiedOn, original, initial }: StandIns["spy"]): Spy {
+    const { api, createMockInstance } = this.#library;
+    if (spiedOn) return api.vi.spyOn(follow(spiedOn), spiedOn.key as never, spiedOn.accessor as never) as Spy;
+    return original ? createMockInstance({ originalImplementation: original }) : api.vi.fn(initial);
+  }
+
+  shorthand({ method, value }: StandIns["shorthand"]): unknown {
+    const spy = this.#library.api.vi.fn();
+    (Reflect.get(spy, method) as AnyFunction).call(spy, value);
+    return spy.getMockImplementation();
+  }
+
+  /** Gives each twin its past. That waits until all values are alive, since a call's `this` may hold the spy. */
+  restoreHistories(): void {
+    const latest = this.#twins.reduce(
+      (max, { data }) => Math.max(max, data.history.invocationCallOrder.at(-1) ?? 0),
+      0,
+    );
+    for (const twin of this.#twins) {
+      const { history, properties } = twin.data;
+      Object.assign(twin.spy, properties);
+      // What a module's top level called as it loaded here, it called on the host too.
+      twin.spy.mockClear();
+      // The host's calls came before any here, where the order starts again.
+      const invocationCallOrder = history.invocationCallOrder.map((order) => order - latest);
+      const state = Object.assign(twin.spy.mock, history, { invocationCallOrder });
+      twin.known = { calls: state.calls, length: state.calls.length };
+    }
+  }
+
+  /** What has happened since the last time. */
+  take(): Pick<Report, "spies" | "spyCalls"> {
+    const calls: (SpyCall & { order: number })[] = [];
+    const spies = this.#twins.map((twin) => {
+      const state = twin.spy.mock as unknown as SpyHistory;
+      const cleared = state.calls !== twin.known?.calls;
+      const first = cleared ? 0 : twin.known!.length;
+      for (let at = first; at < state.calls.length; at++)
+        calls.push(describeCall(twin.data.index, state, at));
+      twin.onceLeft = Math.max(0, twin.onceLeft - (state.calls.length - first));
+      twin.known = { calls: state.calls, length: state.calls.length };
+      return { spy: twin.data.index, cleared, onceLeft: twin.onceLeft };
+    });
+    return { spies, spyCalls: calls.sort((a, b) => a.order - b.order) };
+  }
+}
+
+function describeCall(spy: number, state: SpyHistory, at: number): SpyCall & { order: number } {
+  const result = state.results[at]!;
+  const settled = state.settledResults[at]!;
+  const isPromise = result.type === "return" && result.value instanceof Promise;
+  return {
+    spy,
+    order: state.invocationCallOrder[at]!,
+    args: state.calls[at]!,
+    self: state.contexts[at],
+    threw: result.type === "throw",
+    value: isPromise ? settled.value : result.value,
+    ...(isPromise && { promise: settled.type as SpyCall["promise"] }),
+  };
+}
+
+function follow({ builtin, path }: GlobalPath): object {
+  const start: unknown = builtin === undefined ? globalThis : createRequire("/")(builtin);
+  return path.reduce((object, key) => Reflect.get(object, key) as object, start as object);
+}

@@ -1,0 +1,76 @@
+import { type ChildProcess, spawn } from "node:child_process";
+import type { Duplex, Readable } from "node:stream";
+import { AgentPacket, type RunnerExit } from "../protocol/packets.js";
+
+// Reads the runner's code from descriptor 3, so that no file is needed. Indirect eval keeps import() working.
+const BOOTSTRAP = `(() => {
+  const read = () => {
+    const fill = (b) => {
+      for (let at = 0, n; at < b.length; at += n) if (!(n = require("fs").readSync(3, b, at, b.length - at))) process.exit(1);
+      return b;
+    };
+    return fill(Buffer.allocUnsafe(fill(Buffer.alloc(4)).readUInt32BE())).toString();
+  };
+  (0, eval)(read())(require, read());
+})()`;
+
+/** A child process that runs tests. Descriptor 3 carries its messages and the answers it blocks on; 4 is its inbox. */
+export class RunnerProcess {
+  readonly #child: ChildProcess;
+  #muted = false;
+
+  constructor(nodeOptions: string | null, emit: (kind: number, bytes: Buffer) => void) {
+    const { NODE_OPTIONS: _blanked, ...env } = process.env;
+    this.#child = spawn(process.execPath, ["-e", BOOTSTRAP], {
+      env: nodeOptions === null ? env : { ...env, NODE_OPTIONS: nodeOptions },
+      stdio: ["ignore", "pipe", "pipe", "pipe", "pipe"],
+      // A group of its own, so that what a test leaves running can be ended with it.
+      detached: true,
+    });
+    // Deferred past the poll for I/O, so that output written before a result also arrives before it.
+    const emitAfterOutput = (kind: number, bytes: Buffer): unknown => setImmediate(emit, kind, bytes);
+    const exit = (how: RunnerExit): unknown =>
+      emitAfterOutput(AgentPacket.exit, Buffer.from(JSON.stringify(how)));
+
+    this.#child.once("error", (error) => exit({ spawnError: error.message }));
+    // Not "close": a background process may hold the pipes open. One more poll drains the last words.
+    this.#child.once("exit", (code, signal) => setImmediate(exit, { code, signal }));
+    for (const stream of this.#streams) stream.on("error", () => {});
+    this.#child.stdout?.on("data", (bytes: Buffer) => this.#muted || emit(AgentPacket.stdout, bytes));
+    this.#child.stderr?.on("data", (bytes: Buffer) => this.#muted || emit(AgentPacket.stderr, bytes));
+    this.#pipe(3)?.on("data", (bytes: Buffer) => emitAfterOutput(AgentPacket.data, bytes));
+  }
+
+  get #streams(): Readable[] {
+    return (this.#child.stdio ?? []).filter((stream) => stream != null) as Readable[];
+  }
+
+  #pipe(descriptor: 3 | 4): Duplex | undefined {
+    return this.#child.stdio?.[descriptor] as Duplex | undefined;
+  }
+
+  answer(bytes: Buffer): void {
+    this.#pipe(3)?.write(bytes);
+  }
+
+  send(bytes: Buffer): void {
+    this.#pipe(4)?.write(bytes);
+  }
+
+  mute(): void {
+    this.#muted = true;
+  }
+
+  setPaused(paused: boolean): void {
+    for (const stream of this.#streams) stream[paused ? "pause" : "resume"]();
+  }
+
+  kill(): void {
+    try {
+      if (this.#child.pid !== undefined) process.kill(-this.#child.pid, "SIGKILL");
+    } catch {
+      // The whole group has ended already.
+    }
+    for (const stream of this.#streams) stream.destroy();
+  }
+}

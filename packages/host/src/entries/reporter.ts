@@ -1,0 +1,1 @@
+export { MatrixReporter as default } from "../vitest/matrix-reporter.js";

@@ -1,0 +1,65 @@
+import type * as Vitest from "vitest";
+import type { AnyFunction } from "../../../agent/src/protocol/roots.js";
+import type { Settings } from "./settings.js";
+
+export type Test = Vitest.RunnerTestCase;
+export type Suite = Vitest.RunnerTestSuite;
+export type Collector = ReturnType<typeof Vitest.TestRunner.getCurrentSuite>;
+
+/** What the plugin's test runner knows. It is how the rest reaches Vitest, which need not be installed for services. */
+export interface Binding {
+  readonly vitest: typeof Vitest;
+  readonly settings: Settings;
+  /** The tests whose time limit is Vitest's default, not one that the user chose. */
+  readonly withDefaultLimit: WeakSet<Test>;
+  /** The top-level collectors of each file, by its path. */
+  readonly collectors: Map<string, readonly unknown[]>;
+  /** What was given to `expect.extend`. */
+  readonly matchers: Map<string, AnyFunction>;
+}
+
+/** What the library does as tests run. */
+export interface Lifecycle {
+  attach(binding: Binding): void;
+  beforeSuite(suite: Suite): void;
+  beforeTest(test: Test): void;
+  beforeTry(test: Test): void;
+  afterBody(test: Test): void;
+  afterTry(test: Test): Promise<void>;
+  afterFile(): Promise<void>;
+}
+
+/** Each side sets its half as it loads. A file that never imports the library has no lifecycle, and pays nothing. */
+export const link: { binding?: Binding; lifecycle?: Lifecycle } = {};
+
+export function connect(half: typeof link): void {
+  Object.assign(link, half);
+  if (link.binding) link.lifecycle?.attach(link.binding);
+}
+
+export function binding(): Binding {
+  if (link.binding) return link.binding;
+  if (!("__vitest_worker__" in globalThis)) {
+    throw new Error(
+      "inContainer() works only in a Vitest test run.\nOutside one, use startContainer() and its exec().",
+    );
+  }
+  throw new Error(
+    "The vitest-in-container plugin is missing from the Vitest config. Add it, in each project that has container tests:\n" +
+      '  import { containers } from "vitest-in-container/plugin";\n' +
+      "  export default defineConfig({ plugins: [containers()] });",
+  );
+}
+
+/** The part of Vitest's worker state that the binding uses. */
+export interface WorkerState {
+  current?: Test | Suite;
+  readonly filepath?: string;
+  readonly config: Vitest.SerializedConfig & Record<string, unknown>;
+  readonly providedContext: Record<string, unknown>;
+  readonly rpc: { onUnhandledError(error: unknown, type: string): unknown };
+}
+
+export function workerState(): WorkerState {
+  return Reflect.get(globalThis, "__vitest_worker__") as WorkerState;
+}

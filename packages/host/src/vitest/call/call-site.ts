@@ -1,0 +1,54 @@
+import type { AnyFunction } from "../../../../agent/src/protocol/roots.js";
+import { link } from "../binding.js";
+import { once } from "../internals.js";
+
+type Callee = (...args: never[]) => unknown;
+
+/** An error whose stack starts at whoever called `callee`. */
+export function callSite(callee: Callee): Error {
+  const limit = Error.stackTraceLimit;
+  Error.stackTraceLimit = 0;
+  const site = new Error("call site");
+  Error.stackTraceLimit = 4;
+  Error.captureStackTrace(site, callee);
+  Error.stackTraceLimit = limit;
+  return site;
+}
+
+/** Whether Vitest called this as a test's body or a hook, with none of the user's code between. */
+export function isCalledByVitest(callee: Callee): boolean {
+  return link.binding !== undefined && callerFile(callee) === vitestRunnerFile();
+}
+
+/** `createChainable` lives in the file that calls bodies and hooks, and can be made to call back. */
+const vitestRunnerFile = once(() => {
+  let file: string | undefined;
+  const probe: AnyFunction = () => (file = callerFile(probe));
+  link.binding!.vitest.TestRunner.createChainable([], probe)();
+  return file;
+});
+
+function callerFile(callee: Callee): string | undefined {
+  const { prepareStackTrace, stackTraceLimit } = Error;
+  const holder: { stack?: string } = {};
+  Error.prepareStackTrace = (_error, frames) => frames[0]?.getFileName() ?? undefined;
+  Error.stackTraceLimit = 1;
+  try {
+    Error.captureStackTrace(holder, callee);
+    return holder.stack;
+  } finally {
+    Object.assign(Error, { prepareStackTrace, stackTraceLimit });
+  }
+}
+
+/** The `file:line:column` of the first frame in the user's code. */
+export function userLocation(...sites: readonly Error[]): string | undefined {
+  const locations = sites.flatMap((site) =>
+    [...(site.stack ?? "").matchAll(/^\s+at (?:async )?(?:[^(]*? \((.+:\d+:\d+)\)|(.+:\d+:\d+))$/gm)].map(
+      (match) => match[1] ?? match[2]!,
+    ),
+  );
+  return (
+    locations.find((location) => !/^node:|^file:|[\\/]node_modules[\\/]/.test(location)) ?? locations.at(-1)
+  );
+}

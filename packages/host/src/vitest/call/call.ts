@@ -1,0 +1,248 @@
+import { availableParallelism } from "node:os";
+import type { CallRole, HostMessage } from "../../../../agent/src/protocol/messages.js";
+import { deferred } from "../../channel/deferred.js";
+import type { Lease } from "../../channel/pool.js";
+import type { RemoteRunner } from "../../channel/remote-runner.js";
+import type { Spec } from "../../container/index.js";
+import { binding, type Suite, type Test, workerState } from "../binding.js";
+import { settingsInForce } from "../host-state/in-force.js";
+import { once } from "../internals.js";
+import { type ContainerMeta, WATCHED_PATHS } from "../meta.js";
+import { Clock, now } from "../runner/clock.js";
+import { activeScope, type Attempt, attempts, currentTest, type Scope } from "../scope.js";
+import type { Wrapping } from "../wrapped.js";
+import { userLocation } from "./call-site.js";
+import { offTheClock, pool, withinStartTimeout } from "./containers.js";
+import { Conversation } from "./conversation.js";
+import { describeShipment } from "./debug.js";
+import { Failures } from "./failures.js";
+import { type Invocation, prepare, type Prepared } from "./prepare.js";
+import { resolveSpec, upcomingSpecs } from "./resolve-spec.js";
+import { snapshotName } from "./snapshots.js";
+import { printUnder } from "./test-output.js";
+
+/** The limit of a function in a container, where the user has set none. */
+const DEFAULT_LIMIT_MS = 30_000;
+/** How many of the next tests get their container while this one runs. */
+const LOOKAHEAD = Math.min(availableParallelism() + 1, 4);
+/** A smaller chunk goes with each call, so that the agent keeps nothing per test. */
+const KEPT_CHUNK_BYTES = 8 * 1024;
+
+export interface Caller {
+  readonly site: Error;
+  readonly isVitest: boolean;
+}
+
+export function callInContainer(
+  wrapping: Wrapping,
+  self: unknown,
+  args: unknown[],
+  caller: Caller,
+): Promise<unknown> {
+  const scope = activeScope();
+  const role: CallRole = !caller.isVitest || !scope ? "function" : scope.kind === "test" ? "body" : "hook";
+  const call = new Call({ fn: wrapping.fn, self, args, role, test: currentTest() }, scope, [
+    caller.site,
+    wrapping.site,
+  ]);
+  const result = call.run(wrapping.spec);
+  // A call that outlives its test has failed that test, and must not fail the whole run as well.
+  call.signal.addEventListener("abort", () => void result.catch(() => {}));
+  return result;
+}
+
+/** One call of a wrapped function, from its capture to the release of its container. */
+class Call {
+  readonly #invocation: Invocation;
+  readonly #scope: Scope | undefined;
+  readonly #task: Test | Suite | undefined;
+  readonly #attempt: Attempt | undefined;
+  readonly #abort = new AbortController();
+  readonly #meta: ContainerMeta = { image: "", phases: {} };
+  readonly #failures: Failures;
+  #lease: Lease | undefined;
+  #runner: RemoteRunner | undefined;
+  #conversation: Conversation | undefined;
+
+  constructor(invocation: Invocation, scope: Scope | undefined, sites: readonly Error[]) {
+    this.#invocation = invocation;
+    this.#scope = scope;
+    this.#task = invocation.test ?? scope?.task;
+    this.#attempt = invocation.test && attempts.get(invocation.test);
+    this.#failures = new Failures(() => {
+      const { image, nodeBorrowedFrom } = this.#meta;
+      const borrowed = nodeBorrowedFrom ? ` with Node borrowed from ${nodeBorrowedFrom}` : "";
+      return `    at ${`container ${image}${borrowed}`.replace(/[\s()]+/g, " ").trim()} (${userLocation(...sites)})`;
+    });
+  }
+
+  get signal(): AbortSignal {
+    return this.#abort.signal;
+  }
+
+  async run(input: Wrapping["spec"]): Promise<unknown> {
+    const end = (reason: unknown): void => this.#abort.abort(reason);
+    const onScopeAbort = (): void => {
+      this.#failures.nameImage(this.#scope!.signal.reason);
+      end(this.#scope!.signal.reason);
+    };
+    this.#scope?.signal.addEventListener("abort", onScopeAbort);
+    this.#attempt?.running.add(end);
+    if (this.#attempt) this.#attempt.called = true;
+    const released = deferred<void>();
+    // The try waits for this, so that a container is not still in use when a retry or the next test begins.
+    this.#attempt?.afterwards.push(async () => {
+      await released.promise;
+      await this.#release();
+    });
+
+    try {
+      const send = await this.#start(input).catch((error: unknown) => {
+        if (this.#attempt) this.#attempt.broken = true;
+        throw this.signal.aborted ? error : this.#failures.ownError(error);
+      });
+      const start = now();
+      return await this.#limited(send).finally(() => (this.#meta.phases.run = milliseconds(now() - start)));
+    } finally {
+      this.#scope?.signal.removeEventListener("abort", onScopeAbort);
+      this.#attempt?.running.delete(end);
+      const isNeededLater = this.#attempt && (this.#conversation?.hasHooks || binding().settings.keepFailed);
+      if (!isNeededLater) await this.#paused(() => this.#release());
+      released.resolve();
+    }
+  }
+
+  /** Captures the function now, then gets a runner ready for it. Returns the step that runs it. */
+  async #start(input: Wrapping["spec"]): Promise<() => Promise<unknown>> {
+    const { args, role, test } = this.#invocation;
+    const spec = resolveSpec(input, { task: this.#task, argument: args[0], argumentIsRow: role === "body" });
+    this.#describe(spec);
+    const inForce = settingsInForce(Object.keys(spec.env));
+    const { phases } = this.#meta;
+    let phaseStart = now();
+    // Asked for once the capture has succeeded, so a refusal starts no container.
+    const nodeVersion = once(async () => {
+      phases.capture = milliseconds(now() - phaseStart);
+      const version = await offTheClock(() => this.#takeRunner(spec));
+      phaseStart = now();
+      return version;
+    });
+    const prepared = await this.#paused(async () => {
+      const ready = await prepare(this.#invocation, { external: spec.external, nodeVersion });
+      phases.bundle = milliseconds(now() - phaseStart);
+      for (const network of ready.standIns.networks)
+        await this.#lease!.agent.node.connect(network, this.signal);
+      return ready;
+    });
+    if (binding().settings.debug) printUnder(this.#task, "stdout", describeShipment(spec.label, prepared));
+
+    const testName = test && snapshotName(test);
+    return () => this.#send(prepared, { ...inForce, role, testName, testPath: workerState().filepath ?? "" });
+  }
+
+  #describe(spec: Spec): void {
+    this.#meta.image = spec.label;
+    if (!this.#task) return;
+    (this.#task.meta.containers ??= []).push(this.#meta);
+    if (!workerState().config.watch || spec.source.kind !== "build") return;
+    const watched = new Set(Reflect.get(this.#task.file.meta, WATCHED_PATHS) as string[] | undefined);
+    Reflect.set(this.#task.file.meta, WATCHED_PATHS, [
+      ...watched.add(spec.source.context).add(spec.source.dockerfile),
+    ]);
+  }
+
+  /** Returns the version of its Node. */
+  async #takeRunner(spec: Spec): Promise<string> {
+    const { test, role } = this.#invocation;
+    const waitStart = now();
+    const { agent, first } = (this.#lease = await pool.lease(spec, this.signal));
+    if (test && role === "body" && !spec.shared) pool.startEarly(upcomingSpecs(test, LOOKAHEAD));
+    this.#runner = await withinStartTimeout(spec, this.signal, (signal) => agent.takeRunner(signal));
+
+    const { id, image, digest, nodeBorrowedFrom, imageMs } = agent.node.facts;
+    Object.assign(
+      this.#meta,
+      { id, image, digest, node: agent.nodeVersion },
+      nodeBorrowedFrom && { nodeBorrowedFrom },
+    );
+    const waited = now() - waitStart;
+    const forImage = first ? Math.min(imageMs, waited) : 0;
+    Object.assign(this.#meta.phases, {
+      image: milliseconds(forImage),
+      start: milliseconds(waited - forImage),
+    });
+
+    const notice =
+      nodeBorrowedFrom &&
+      `${image} has no Node, so Node ${agent.nodeVersion} was borrowed from ${nodeBorrowedFrom}`;
+    if (
+      notice &&
+      test?.result?.state === "run" &&
+      !test.annotations.some(({ message }) => message === notice)
+    ) {
+      await test.context.annotate(notice);
+    }
+    return agent.nodeVersion;
+  }
+
+  #send(prepared: Prepared, settings: Extract<HostMessage, { type: "call" }>["settings"]): Promise<unknown> {
+    const { capture, bundle } = prepared;
+    const runner = this.#runner!;
+    const { test, role } = this.#invocation;
+    this.#failures.toHostStack = (stack) => bundle.toHostStack(stack);
+    this.#conversation = new Conversation({
+      runner,
+      prepared,
+      failures: this.#failures,
+      test,
+      task: this.#task,
+    });
+
+    const smallChunks = bundle.chunks.filter(({ code }) => code.length < KEPT_CHUNK_BYTES);
+    for (const chunk of bundle.chunks) if (!smallChunks.includes(chunk)) runner.keepChunk(chunk);
+    const message: HostMessage = { type: "call", settings, manifest: bundle.manifest, smallChunks };
+    return this.#conversation.run(message, capture.values, role, this.signal);
+  }
+
+  /** A call runs on the clock of its test or hook. Anywhere else it has one of its own, so that it cannot hang. */
+  async #limited(work: () => Promise<unknown>): Promise<unknown> {
+    const { settings, withDefaultLimit } = binding();
+    const scope = this.#scope;
+    if (scope?.kind === "test" && withDefaultLimit.has(scope.task as Test))
+      scope.clock.raiseTo(DEFAULT_LIMIT_MS);
+    if (scope) return work();
+    const clock = new Clock(
+      settings.testTimeoutIsSet ? workerState().config.testTimeout : DEFAULT_LIMIT_MS,
+      (limit) => {
+        const error = new Error(
+          `The function timed out in ${limit}ms.\nCall it inside a test or hook with a longer timeout.`,
+        );
+        this.#abort.abort(this.#failures.ownError(error));
+      },
+    );
+    return work().finally(() => clock.stop({ check: false }));
+  }
+
+  #paused<T>(work: () => Promise<T>): Promise<T> {
+    return this.#scope?.clock.paused(work) ?? work();
+  }
+
+  async #release(): Promise<void> {
+    const lease = this.#lease;
+    if (!lease) return;
+    this.#lease = undefined;
+    if (this.#runner) {
+      await this.#runner.calm();
+      lease.agent.giveBack(this.#runner, this.#conversation?.fate ?? "reuse");
+    }
+    const { test } = this.#invocation;
+    if (binding().settings.keepFailed && test?.result?.state === "fail" && lease.agent.alive) {
+      printUnder(test, "stderr", `${await lease.agent.node.keep()}\n`);
+    }
+    await lease.release();
+  }
+}
+
+function milliseconds(duration: number): number {
+  return Math.round(duration * 10) / 10;
+}

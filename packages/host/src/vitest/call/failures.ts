@@ -1,0 +1,83 @@
+import type { Report } from "../../../../agent/src/protocol/messages.js";
+
+/** Makes the errors of one call read as if they had been thrown on the host, but for a frame that names the image. */
+export class Failures {
+  toHostStack: (stack: string) => string = (stack) => stack;
+  readonly #frame: () => string;
+  readonly #seen = new WeakSet<object>();
+
+  constructor(frame: () => string) {
+    this.#frame = frame;
+  }
+
+  /** For an error from the container. */
+  localize(thrown: unknown): void {
+    this.mapStacks(thrown);
+    this.nameImage(thrown);
+  }
+
+  /** Covers causes, and errors held by other errors. */
+  mapStacks(thrown: unknown): void {
+    const pending = new Set([thrown]);
+    for (const value of pending) {
+      if (typeof value !== "object" || value === null || this.#seen.has(value)) continue;
+      this.#seen.add(value);
+      const stack = stackOf(value);
+      if (stack !== undefined) setStack(value, withoutAgentFrames(this.toHostStack(stack)));
+      else if (!Array.isArray(value)) continue;
+      for (const { value: member } of Object.values(Object.getOwnPropertyDescriptors(value)))
+        pending.add(member);
+    }
+  }
+
+  /** The frame stands where the call crossed into the container, which leaves the message as it was. */
+  nameImage(thrown: unknown): void {
+    const members: unknown = thrown instanceof AggregateError ? thrown.errors : thrown;
+    for (const error of new Set([thrown, ...(Array.isArray(members) ? (members as unknown[]) : [])])) {
+      const stack = stackOf(error);
+      if (stack !== undefined && !stack.includes(this.#frame()))
+        setStack(error as object, `${stack}\n${this.#frame()}`);
+    }
+  }
+
+  /** For an error of the library's own, whose frames would tell the user nothing. */
+  ownError(error: unknown): unknown {
+    if (error instanceof Error) setStack(error, `${error.name}: ${error.message}\n${this.#frame()}`);
+    return error;
+  }
+
+  /** Vitest reports a thrown primitive by its text alone. */
+  asReported(thrown: unknown): unknown {
+    return Object(thrown) === thrown
+      ? thrown
+      : { message: String(thrown), stack: `${String(thrown)}\n${this.#frame()}` };
+  }
+}
+
+/** Gives each failed comparison the diff that was made in the container. */
+export function applyDiffs(
+  diffs: Report["diffs"],
+  { showValuesAsText }: { showValuesAsText: boolean },
+): void {
+  for (const { error, diff, actual, expected } of diffs) {
+    if (!Object.isExtensible(error)) continue;
+    // Vitest would assign its own, from values that may have lost their matchers and functions on the way.
+    const text = typeof diff === "string" ? diff : undefined;
+    Object.defineProperty(error, "diff", { get: () => text, set: () => {}, configurable: true });
+    if (showValuesAsText)
+      Object.entries({ actual, expected }).forEach(([key, value]) => Reflect.set(error, key, value));
+  }
+}
+
+function stackOf(value: unknown): string | undefined {
+  const stack = typeof value === "object" ? (value as { stack?: unknown } | null)?.stack : undefined;
+  return typeof stack === "string" ? stack : undefined;
+}
+
+function setStack(error: object, stack: string): void {
+  Reflect.set(error, "stack", stack);
+}
+
+function withoutAgentFrames(stack: string): string {
+  return stack.replace(/\n +at [^\n]{0,500}\/vitest\/dist\/(?:runner|container)\.js:\d+:\d+\)?(?=\n|$)/g, "");
+}

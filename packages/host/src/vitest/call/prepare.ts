@@ -1,0 +1,89 @@
+import type { CallRole } from "../../../../agent/src/protocol/messages.js";
+import type { AnyFunction, CallRoots } from "../../../../agent/src/protocol/roots.js";
+import type { Bundle } from "../../bundle/types.js";
+import type { Capture } from "../../capture/types.js";
+import type { Test } from "../binding.js";
+import { rootsByWord, rootsInForce } from "../host-state/in-force.js";
+import { StandInsOfCall } from "../host-state/stand-ins.js";
+import { prepareCall } from "../modules/prepare.js";
+import { isTestContext, reachOf } from "./parameters.js";
+
+export interface Invocation {
+  readonly fn: AnyFunction;
+  readonly self: unknown;
+  readonly args: readonly unknown[];
+  readonly role: CallRole;
+  readonly test: Test | undefined;
+}
+
+export interface Prepared {
+  readonly capture: Capture;
+  readonly bundle: Bundle;
+  readonly standIns: StandInsOfCall;
+}
+
+export interface Target {
+  readonly external: readonly string[];
+  nodeVersion(): Promise<string>;
+}
+
+/** Captures the call at once, throwing if something cannot travel, and bundles it when the container's Node is known. */
+export function prepare(invocation: Invocation, target: Target): Promise<Prepared> {
+  const { fn, role, test } = invocation;
+  const contextAt = invocation.args.findIndex(isTestContext);
+  const standIns = new StandInsOfCall(test, contextAt < 0 ? "all" : reachOf(fn, contextAt));
+  const source = Function.prototype.toString.call(fn);
+  const self = /\b(this|super)\b/.test(source) ? invocation.self : undefined;
+  const roots: CallRoots = { fn, self, args: reachableArguments(invocation), ...rootsInForce(role) };
+
+  const optional = rootsByWord();
+  /** Whether the words brought anything new. */
+  const addRootsFor = (isUsed: (word: string) => boolean): boolean => {
+    let added = false;
+    for (const [word, more] of optional) {
+      if (!isUsed(word)) continue;
+      optional.delete(word);
+      const extra = more(roots);
+      if (Object.values(extra).every((value) => Array.isArray(value) && value.length === 0)) continue;
+      Object.assign(roots, extra);
+      added = true;
+    }
+    return added;
+  };
+
+  const complete = async (pending: ReturnType<typeof prepareCall>): Promise<Prepared> => {
+    const { capture, bundle } = await pending;
+    const needsMore = addRootsFor((word) => bundle.chunks.some((chunk) => hasWord(chunk, word)));
+    return needsMore ? complete(attempt()) : { capture, bundle, standIns };
+  };
+  // oxlint-disable-next-line
+  const nodeVersion = {
+    then: (...args: Parameters<Promise<string>["then"]>) => target.nodeVersion().then(...args),
+  } as Promise<string>;
+  const attempt = (): ReturnType<typeof prepareCall> =>
+    prepareCall({ ...roots }, { standIn: standIns.find }, { external: target.external, nodeVersion });
+  addRootsFor((word) => source.includes(word));
+  return complete(attempt());
+}
+
+/** Leaves out what Vitest passes but the function does not take, such as a row's `image` with its factory. */
+function reachableArguments({ fn, args, role }: Invocation): unknown[] {
+  return args.map((value, index) => {
+    const reach = reachOf(fn, index);
+    if (reach === "none") return undefined;
+    const isPlain =
+      typeof value === "object" && value !== null && Object.getPrototypeOf(value) === Object.prototype;
+    if (role !== "body" || reach === "all" || !isPlain || reach.has("image")) return value;
+    const { image, ...row } = Object.getOwnPropertyDescriptors(value);
+    return typeof image?.value === "object" ? Object.defineProperties({}, row) : value;
+  });
+}
+
+const wordsOfChunks = new WeakMap<object, Map<string, boolean>>();
+
+function hasWord(chunk: { readonly code: string }, word: string): boolean {
+  const known = wordsOfChunks.get(chunk) ?? new Map<string, boolean>();
+  wordsOfChunks.set(chunk, known);
+  if (!known.has(word)) known.set(word, chunk.code.includes(word));
+  return known.get(word)!;
+}

@@ -1,0 +1,91 @@
+import type { CallRole, CallSettings } from "../../../../agent/src/protocol/messages.js";
+import type { AnyFunction, CallRoots } from "../../../../agent/src/protocol/roots.js";
+import { binding, workerState } from "../binding.js";
+import { internal, once } from "../internals.js";
+import { SETTINGS_KEY } from "../settings.js";
+import { globalSpies } from "./spies.js";
+
+const stubbedEnvNames = once(() => internal<Map<string, unknown>>(binding().vitest.vi.stubEnv, "_stubsEnv"));
+const stubbedGlobalNames = once(() =>
+  internal<Map<string, unknown>>(binding().vitest.vi.stubGlobal, "_stubsGlobal"),
+);
+
+/** The part of Vitest's config and environment that holds in the container too. */
+export function settingsInForce(
+  ownEnv: readonly string[],
+): Pick<CallSettings, "config" | "env" | "stubbedEnv"> {
+  const { config } = workerState();
+  const { snapshotFormat, expand } = config.snapshotOptions;
+  const { truncateThreshold, includeStack, showDiff } = binding().vitest.chai.config;
+  const env = Object.entries(config.env ?? {}).filter(([name]) => !ownEnv.includes(name));
+  return {
+    config: {
+      globals: config.globals,
+      expect: config.expect,
+      fakeTimers: config.fakeTimers,
+      diffOptions: config.diffOptions ?? config._diffOptions,
+      chaiConfig: { truncateThreshold, includeStack, showDiff },
+      snapshotOptions: { snapshotFormat, expand },
+    },
+    env: Object.fromEntries(env.map(([name, value]) => [name, envText(name, value)])),
+    stubbedEnv: Object.fromEntries(
+      [...stubbedEnvNames().keys()].map((name) => [name, process.env[name] ?? null]),
+    ),
+  };
+}
+
+function envText(name: string, value: unknown): string {
+  return /^(DEV|PROD|SSR)$/.test(name) ? (value ? "1" : "") : String(value);
+}
+
+/** What setup files and hooks have put in force, and any function meets without naming it. */
+export function rootsInForce(role: CallRole): Partial<CallRoots> {
+  const registry = Reflect.get(globalThis, Symbol.for("$$jest-matchers-object")) as {
+    customEqualityTesters: unknown[];
+  };
+  const stubs = [...stubbedGlobalNames().keys()].map(
+    (name) => [name, Reflect.get(globalThis, name)] as const,
+  );
+  const spies = globalSpies();
+  return {
+    ...(registry.customEqualityTesters.length > 0 && {
+      equalityTesters: [...registry.customEqualityTesters],
+    }),
+    ...(stubs.length > 0 && { stubbedGlobals: new Map(stubs) }),
+    ...(spies.length > 0 && { globalSpies: spies }),
+    ...fakeTime(role),
+  };
+}
+
+function fakeTime(role: CallRole): Pick<CallRoots, "fakeTime"> {
+  const { vi } = binding().vitest;
+  const now = vi.getMockedSystemTime()?.getTime();
+  if (now === undefined) return {};
+  if (!vi.isFakeTimers()) return { fakeTime: { now } };
+  if (role === "body" && vi.getTimerCount() > 0) {
+    throw new Error(
+      "Cannot send the host's fake timers into the container: some are pending, and the test could not advance them.\n" +
+        "Start those timers inside the wrapped function, or call vi.clearAllTimers() first.",
+    );
+  }
+  const timers = internal<() => { _userConfig?: object }>(vi.useFakeTimers, "timers")();
+  return { fakeTime: { now, timers: { ...timers._userConfig } } };
+}
+
+/** Vitest's own serializers, which end the list. */
+const BUILT_IN_SERIALIZERS = 7;
+
+/** What travels only if the shipped code has this word in it, since much of it is large or cannot travel. */
+export function rootsByWord(): Map<string, (roots: Partial<CallRoots>) => Partial<CallRoots>> {
+  const byWord: ReturnType<typeof rootsByWord> = new Map();
+  for (const [name, matcher] of binding().matchers) {
+    byWord.set(name, ({ matchers }) => ({ matchers: { ...matchers, [name]: matcher } }));
+  }
+  const { [SETTINGS_KEY]: _ours, ...provided } = workerState().providedContext;
+  if (Object.keys(provided).length > 0) byWord.set("inject", () => ({ provided }));
+  byWord.set("Snapshot", () => {
+    const serializers = internal<AnyFunction[]>(binding().vitest.expect.addSnapshotSerializer, "PLUGINS");
+    return { snapshotSerializers: serializers.slice(0, -BUILT_IN_SERIALIZERS) };
+  });
+  return byWord;
+}

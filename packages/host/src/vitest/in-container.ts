@@ -1,0 +1,65 @@
+import type { AnyFunction } from "../../../agent/src/protocol/roots.js";
+import { checkSpec } from "../container/index.js";
+import type { InContainerOptions } from "../container/options.js";
+import { lend, type Service } from "../services/index.js";
+import { callInContainer } from "./call/call.js";
+import { callSite, isCalledByVitest } from "./call/call-site.js";
+import { isTestContext, signatureWithImage } from "./call/parameters.js";
+import { hasSource } from "./call/resolve-spec.js";
+import { attempts, currentTest } from "./scope.js";
+import { type Wrapping, wrappings } from "./wrapped.js";
+
+/** An image, options, or a started service to run in. */
+export type ContainerSpec = string | InContainerOptions | Service;
+
+/** Makes a function run in a container. Each call of the result is one run there. */
+export type Wrapper = <Args extends unknown[], Result>(
+  fn: (...args: Args) => Result,
+) => (...args: Args) => Promise<Awaited<Result>>;
+
+/** With no image, build or factory, the image is a row's `image`, a row that is a string, or the fixture `image`. */
+export function inContainer(spec?: ContainerSpec): Wrapper;
+export function inContainer<Args extends unknown[], Result>(
+  spec: ContainerSpec,
+  fn: (...args: Args) => Result,
+): (...args: Args) => Promise<Awaited<Result>>;
+export function inContainer(...args: unknown[]): unknown {
+  if (typeof args[0] === "function") {
+    throw new TypeError(
+      "inContainer() takes a spec first, not a function.\n" +
+        'Write inContainer("node:22-slim")(fn), or inContainer()(fn) to take the image from the row.',
+    );
+  }
+  const spec = (lend(args[0]) ?? args[0]) as Wrapping["spec"];
+  if (spec !== undefined) checkSpec(spec);
+  const wrapper = (fn: unknown): AnyFunction => wrap(spec, fn, callSite(wrapper));
+  return args.length > 1 ? wrap(spec, args[1], callSite(inContainer)) : wrapper;
+}
+
+function wrap(spec: Wrapping["spec"], fn: unknown, site: Error): AnyFunction {
+  // A test's context is a function too, and wrapping it would pass with nothing run.
+  if (typeof fn !== "function" || isTestContext(fn)) {
+    const test = currentTest();
+    if (test && attempts.has(test)) attempts.get(test)!.broken = true;
+    throw new TypeError(
+      "inContainer(spec) needs a function to wrap.\n" + 'Write test("name", inContainer(spec)(() => { … })).',
+    );
+  }
+  const wrapping: Wrapping = { spec, fn: fn as AnyFunction, site };
+  function wrapped(this: unknown, ...args: unknown[]): Promise<unknown> {
+    const caller = { site: callSite(wrapped), isVitest: isCalledByVitest(wrapped) };
+    return callInContainer(wrapping, this, args, caller);
+  }
+  Object.defineProperties(wrapped, {
+    name: { value: fn.name },
+    length: { value: fn.length },
+    // Vitest finds the fixtures to set up by reading the parameters from this.
+    toString: { value: () => (hasSource(spec) ? fn.toString() : signatureWithImage(wrapping.fn)) },
+  });
+  wrappings.set(wrapped, wrapping);
+
+  const test = currentTest();
+  const attempt = test && attempts.get(test);
+  if (attempt) attempt.wrapped = true;
+  return wrapped;
+}

@@ -1,0 +1,21 @@
+/** One call in a container, as `task.meta.containers` lists it. */
+export interface ContainerMeta {
+  /** The image as the spec names it. */
+  image: string;
+  /** These are missing if the container did not start. */
+  id?: string;
+  digest?: string;
+  node?: string;
+  nodeBorrowedFrom?: string;
+  /** Milliseconds spent in each phase. Phases overlap, and a container started ahead or shared costs less than it shows. */
+  phases: { capture?: number; image?: number; start?: number; bundle?: number; run?: number };
+}
+
+/** On a file's meta in watch mode: the paths that its containers were made from. */
+export const WATCHED_PATHS = "containerInputs";
+
+declare module "vitest" {
+  interface TaskMeta {
+    containers?: ContainerMeta[];
+  }
+}

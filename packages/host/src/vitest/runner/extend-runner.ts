@@ -1,0 +1,106 @@
+import * as vitest from "vitest";
+import type { AnyFunction } from "../../../../agent/src/protocol/roots.js";
+import { type Binding, connect, link, type Suite, type Test, workerState } from "../binding.js";
+import { type Settings, SETTINGS_KEY } from "../settings.js";
+
+type Runner = vitest.VitestTestRunner;
+type RunnerClass = new (config: vitest.SerializedConfig) => Runner;
+
+const matchers: Binding["matchers"] = new Map();
+recordMatchers();
+
+/** Adds the library's lifecycle to Vitest's runner or the user's own. */
+export function withContainers(Base: RunnerClass): RunnerClass {
+  if (typeof Base !== "function")
+    throw new Error("The config's `runner` must have a class as its default export.");
+  return function (config: vitest.SerializedConfig): Runner {
+    const runner = new Base(config);
+    const settings = workerState().providedContext[SETTINGS_KEY] as Settings;
+    const binding: Binding = {
+      vitest,
+      settings,
+      matchers,
+      withDefaultLimit: new WeakSet(),
+      collectors: new Map(),
+    };
+    if (!settings.testTimeoutIsSet) noteDefaultLimits(runner, runner.config ?? config, binding);
+    noteCollectors(runner, binding);
+    callLifecycle(runner);
+    connect({ binding });
+    return runner;
+  } as unknown as RunnerClass;
+}
+
+/** Replaces a method on the instance, so that it makes no difference whether the user's class has it, or how. */
+function wrap<Name extends keyof Runner>(
+  runner: Runner,
+  name: Name,
+  around: (original: () => unknown, ...args: never[]) => unknown,
+): void {
+  const original = runner[name] as AnyFunction | undefined;
+  runner[name] = ((...args: never[]) => around(() => original?.apply(runner, args), ...args)) as Runner[Name];
+}
+
+function callLifecycle(runner: Runner): void {
+  const after = <Task>(name: keyof Runner, step: (task: Task) => unknown): void =>
+    wrap(runner, name, async (original, task: Task) => {
+      await original();
+      await step(task);
+    });
+  const before = <Task>(name: keyof Runner, step: (task: Task) => unknown): void =>
+    wrap(runner, name, async (original, task: Task) => {
+      await step(task);
+      await original();
+    });
+  after("onBeforeRunSuite", (suite: Suite) => link.lifecycle?.beforeSuite(suite));
+  after("onBeforeRunTask", (test: Test) => link.lifecycle?.beforeTest(test));
+  after("onBeforeTryTask", (test: Test) => link.lifecycle?.beforeTry(test));
+  after("onTaskFinished", (test: Test) => link.lifecycle?.afterBody(test));
+  before("onAfterRetryTask", (test: Test) => link.lifecycle?.afterTry(test));
+  before("onAfterRunSuite", (suite: Suite) => "filepath" in suite && link.lifecycle?.afterFile());
+}
+
+/** Vitest reads `testTimeout` just before it makes the context of a test that has no limit of its own. */
+function noteDefaultLimits(runner: Runner, config: Runner["config"], binding: Binding): void {
+  const vitestDefault = config.testTimeout;
+  let limit = vitestDefault;
+  let wasRead = false;
+  Object.defineProperty(config, "testTimeout", {
+    configurable: true,
+    enumerable: true,
+    get: () => ((wasRead = true), limit),
+    set: (value: number) => (limit = value),
+  });
+  wrap(runner, "extendTaskContext", (original, context: vitest.TestContext) => {
+    const test = context.task as Test;
+    if (wasRead && test.timeout === vitestDefault) binding.withDefaultLimit.add(test);
+    wasRead = false;
+    return original() ?? context;
+  });
+}
+
+/** The rows of `describe.each` are reachable only through the collectors, which Vitest drops after collection. */
+function noteCollectors(runner: Runner, binding: Binding): void {
+  wrap(runner, "importFile", async (original, path: string, source: string) => {
+    const result = await original();
+    if (source === "collect" && link.lifecycle) {
+      binding.collectors.set(path, [...vitest.TestRunner.getCurrentSuite().tasks]);
+    }
+    return result;
+  });
+}
+
+/** Vitest keeps only wrappers of custom matchers, which cannot travel. This sees them before any setup file runs. */
+function recordMatchers(): void {
+  const chaiExpect = vitest.chai.expect as unknown as { extend: AnyFunction };
+  const extend = chaiExpect.extend;
+  let builtIn: unknown;
+  chaiExpect.extend = function (expect, added) {
+    // Each new `expect` is extended with Vitest's own matchers first.
+    builtIn ??= added;
+    if (added !== builtIn)
+      for (const [name, matcher] of Object.entries(added as object)) matchers.set(name, matcher);
+    return extend.call(this, expect, added);
+  };
+  vitest.createExpect();
+}

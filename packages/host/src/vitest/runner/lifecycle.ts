@@ -1,0 +1,137 @@
+import type { AnyFunction } from "../../../../agent/src/protocol/roots.js";
+import { binding, connect, type Suite, type Test } from "../binding.js";
+import { closeContainers, joinContainers, NoEngine } from "../call/containers.js";
+import { internal, once } from "../internals.js";
+import { attempts } from "../scope.js";
+import { isWrapped } from "../wrapped.js";
+import { onOwnClock } from "./own-clock.js";
+
+const testFunctions = once(() =>
+  internal<WeakMap<Test, AnyFunction>>(binding().vitest.TestRunner.getTestFn, "fnMap"),
+);
+const expectedToFail = new WeakSet<Test>();
+
+const NEVER_CALLED =
+  "This test wraps a function with inContainer() but never calls it, so nothing ran.\n" +
+  "Give the wrapped function to test() itself, or call it: await inContainer(spec, fn)().";
+
+connect({
+  lifecycle: {
+    attach: joinContainers,
+
+    beforeSuite(suite: Suite): void {
+      const hooks = binding().vitest.TestRunner.getSuiteHooks(suite) as unknown as
+        Record<string, AnyFunction[]> | undefined;
+      // A file that failed to load has none.
+      if (!hooks) return;
+      const testOf = ([context]: unknown[]): Test => (context as { task: Test }).task;
+      for (const name of ["beforeEach", "afterEach"])
+        replaceAll(hooks[name], (hook) => onOwnClock(hook, "hook", testOf));
+      for (const name of ["beforeAll", "afterAll"]) {
+        replaceAll(hooks[name], (hook) =>
+          skippingWithoutEngine(
+            onOwnClock(hook, "hook", () => suite),
+            suite,
+          ),
+        );
+      }
+    },
+
+    beforeTest(test: Test): void {
+      const timed = testFunctions().get(test);
+      if (!timed) return;
+      testFunctions().set(
+        test,
+        onOwnClock(
+          timed,
+          "test",
+          () => test,
+          (value) => checkSomethingRan(test, value),
+        ),
+      );
+    },
+
+    beforeTry(test: Test): void {
+      attempts.set(test, {
+        running: new Set(),
+        afterwards: [],
+        wrapped: false,
+        called: false,
+        broken: false,
+      });
+      if (expectedToFail.delete(test)) test.fails = true;
+      delete test.meta.containers;
+    },
+
+    afterBody(test: Test): void {
+      for (const name of ["onFinished", "onFailed"]) {
+        replaceAll(Reflect.get(test, name) as AnyFunction[] | undefined, (hook) =>
+          onOwnClock(hook, "hook", () => test),
+        );
+      }
+    },
+
+    async afterTry(test: Test): Promise<void> {
+      const attempt = attempts.get(test);
+      if (!attempt) return;
+      const result = test.result!;
+      if (attempt.running.size > 0) {
+        const error = new Error(
+          "The test ended while a function that it called was still running in a container.\nAwait the call.",
+        );
+        for (const end of attempt.running) end(error);
+        if (result.state === "pass") {
+          attempt.broken = true;
+          result.state = "fail";
+          (result.errors ??= []).push({ name: error.name, message: error.message, stack: error.stack });
+        }
+      }
+      for (const step of attempt.afterwards) await step();
+      if (test.fails && attempt.broken && result.state === "fail") {
+        expectedToFail.add(test);
+        test.fails = false;
+      }
+      attempts.delete(test);
+    },
+
+    async afterFile(): Promise<void> {
+      await closeContainers();
+    },
+  },
+});
+
+function replaceAll(hooks: AnyFunction[] | undefined, replace: (hook: AnyFunction) => AnyFunction): void {
+  hooks?.forEach((hook, index) => (hooks[index] = replace(hook)));
+}
+
+/** Catches `await inContainer(spec, fn)`, which looks like a call and would pass with nothing run. */
+function checkSomethingRan(test: Test, returned: unknown): void {
+  const attempt = attempts.get(test);
+  if (!attempt || attempt.called) return;
+  const assertions = (): number =>
+    binding().vitest.expect.getState().assertionCalls +
+    (Reflect.get(test.context, "_local") ? test.context.expect.getState().assertionCalls : 0);
+  if (isWrapped(returned) || (attempt.wrapped && assertions() === 0)) {
+    attempt.broken = true;
+    throw new Error(NEVER_CALLED);
+  }
+}
+
+/** A `beforeAll` cannot skip, so its tests are marked instead. */
+function skippingWithoutEngine(hook: AnyFunction, suite: Suite): AnyFunction {
+  const skip = (task: Test | Suite, note: string): void => {
+    if (task.type === "suite") return task.tasks.forEach((child) => skip(child, note));
+    if (task.result) return;
+    task.mode = "skip";
+    task.result = { state: "skip", note } as Test["result"];
+  };
+  const run = async (...args: unknown[]): Promise<unknown> => {
+    try {
+      return await hook(...args);
+    } catch (error) {
+      if (!(error instanceof NoEngine)) throw error;
+      return skip(suite, error.message);
+    }
+  };
+  return Object.assign(run, hook);
+}

@@ -1,0 +1,76 @@
+import type { AnyFunction } from "../../../../agent/src/protocol/roots.js";
+import type { Suite, Test } from "../binding.js";
+import { internal } from "../internals.js";
+import { type Scope, scopes } from "../scope.js";
+import { Clock } from "./clock.js";
+
+const originals = new WeakMap<object, AnyFunction>();
+
+/** Vitest's function behind one that `onOwnClock` made. */
+export function withoutOwnClock(fn: AnyFunction): AnyFunction {
+  return originals.get(fn) ?? fn;
+}
+
+function isTimed(fn: AnyFunction): boolean {
+  return fn.name === "runWithTimeout";
+}
+
+/**
+ * Runs a body or hook under the same limit as Vitest does, but on a clock that stands still while a container
+ * starts. Vitest's own cannot: it fixes the limit at collection, and checks it again when the function returns.
+ */
+export function onOwnClock(
+  timed: AnyFunction,
+  kind: Scope["kind"],
+  taskOf: (args: unknown[]) => Test | Suite,
+  checkResult?: (value: unknown) => void,
+): AnyFunction {
+  if (originals.has(timed)) return timed;
+  let parts: { fn: AnyFunction; limit: number } | undefined;
+
+  const run = (...args: unknown[]): Promise<unknown> => {
+    parts ??= isTimed(timed)
+      ? { fn: internal(timed, "fn"), limit: internal(timed, "timeout") }
+      : { fn: timed, limit: Infinity };
+    const { fn, limit } = parts;
+    const task = taskOf(args);
+    const abort = new AbortController();
+    const cancelled = task.type === "test" ? task.context.signal : undefined;
+    const onCancel = (): void => abort.abort(cancelled?.reason);
+    cancelled?.addEventListener("abort", onCancel);
+
+    let scope!: Scope;
+    return new Promise((resolve, reject) => {
+      const clock = new Clock(limit, (exceeded) => {
+        const error = timeoutError(kind, exceeded, internal(timed, "stackTraceError"));
+        abort.abort(error);
+        internal<AnyFunction | undefined>(timed, "onTimeout")?.(args, error);
+        reject(error);
+      });
+      scope = { kind, task, clock, signal: abort.signal, ended: false };
+      const result = scopes.run(scope, async () => {
+        const value = await fn(...args);
+        checkResult?.(value);
+        return value;
+      });
+      result.then(
+        (value) => (clock.stop(), resolve(value)),
+        (error: unknown) => (clock.stop({ check: false }), reject(error)),
+      );
+    }).finally(() => {
+      scope.ended = true;
+      cancelled?.removeEventListener("abort", onCancel);
+    });
+  };
+  originals.set(run, timed);
+  return Object.assign(run, timed);
+}
+
+function timeoutError(kind: Scope["kind"], limit: number, declaration: Error | undefined): Error {
+  const error = new Error(
+    `${kind === "test" ? "Test" : "Hook"} timed out in ${limit}ms.\nIf this is a long-running ${kind}, ` +
+      `pass a timeout value as the last argument or configure it globally with "${kind}Timeout".`,
+  );
+  if (declaration?.stack) error.stack = declaration.stack.replace(declaration.message, error.message);
+  return error;
+}

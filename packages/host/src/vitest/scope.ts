@@ -1,0 +1,43 @@
+import { AsyncLocalStorage } from "node:async_hooks";
+import { link, type Suite, type Test } from "./binding.js";
+import type { Clock } from "./runner/clock.js";
+
+/** One run of a test's body or of a hook. */
+export interface Scope {
+  readonly kind: "test" | "hook";
+  readonly task: Test | Suite;
+  readonly clock: Clock;
+  /** Fires when it times out or the run is cancelled. */
+  readonly signal: AbortSignal;
+  ended: boolean;
+}
+
+export const scopes = new AsyncLocalStorage<Scope>();
+
+/** The body or hook that is running this code, if it still is. */
+export function activeScope(): Scope | undefined {
+  const scope = scopes.getStore();
+  return scope?.ended ? undefined : scope;
+}
+
+/** The test that this code runs for. Unlike Vitest's own answer, it is right under `test.concurrent`. */
+export function currentTest(): Test | undefined {
+  const task = scopes.getStore()?.task;
+  if (task?.type === "test" && attempts.has(task)) return task;
+  if (activeScope()) return undefined;
+  return link.binding?.vitest.TestRunner.getCurrentTest<Test | undefined>();
+}
+
+/** What the library must remember about one try of a test. */
+export interface Attempt {
+  /** Ends each call that is still running. */
+  readonly running: Set<(reason: Error) => void>;
+  /** To do when the try and all its hooks are over. */
+  readonly afterwards: (() => Promise<void>)[];
+  wrapped: boolean;
+  called: boolean;
+  /** Whether a call ended without a verdict of its own, which `test.fails` must not take for the expected failure. */
+  broken: boolean;
+}
+
+export const attempts = new WeakMap<Test, Attempt>();

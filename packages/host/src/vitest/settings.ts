@@ -1,0 +1,16 @@
+import type { ContainerDefaults } from "../container/options.js";
+import type { RunTicket } from "../container/types.js";
+
+/** The key under which the plugin provides `Settings` to the workers. */
+export const SETTINGS_KEY = "vitest-in-container";
+
+export interface Settings {
+  readonly ticket: RunTicket;
+  readonly root: string;
+  readonly cacheDir: string;
+  readonly defaults: ContainerDefaults;
+  readonly testTimeoutIsSet: boolean;
+  readonly debug: boolean;
+  readonly keepFailed: boolean;
+  readonly skipWithoutEngine: boolean;
+}
