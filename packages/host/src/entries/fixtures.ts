@@ -1,3 +1,5 @@
+import "../vitest/runner/lifecycle.js";
+
 export { mariadb, mysql } from "../services/presets/mysql.js";
 export { nginx } from "../services/presets/nginx.js";
 export { postgres } from "../services/presets/postgres.js";

@@ -9,7 +9,7 @@ export function logsThatOutlast(
   target: Omit<Destination, "signal">,
   label: string,
 ): LogSource & { save(): Promise<unknown> } {
-  let saved: Promise<string> | undefined;
-  const lastLines = (): Promise<string> => saved ?? lastLogLines(target, shownLines);
-  return { label, lastLines, save: () => (saved = lastLines()) };
+  let saved: Promise<string | undefined> | undefined;
+  const lastLines = (): Promise<string | undefined> => saved ?? lastLogLines(target, shownLines);
+  return { id: target.id, label, lastLines, save: () => (saved = lastLines()) };
 }

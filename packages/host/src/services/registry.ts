@@ -9,9 +9,10 @@ export interface Travel {
 }
 
 export interface LogSource {
+  readonly id: string;
   readonly label: string;
-  /** Never rejects, and still answers after the container is removed. */
-  lastLines(): Promise<string>;
+  /** Undefined if they cannot be read. It still answers after the service is stopped. */
+  lastLines(): Promise<string | undefined>;
 }
 
 interface Entry {

@@ -32,13 +32,13 @@ export async function logsOf(to: Destination, bytes: number, lines?: number): Pr
   return last().toString();
 }
 
-/** The end of the logs, fit for a message. Never rejects. */
+/** The end of the logs, fit for a message, or undefined if they cannot be read. */
 export async function lastLogLines(
   { engine, id }: Omit<Destination, "signal">,
   lines: number,
-): Promise<string> {
+): Promise<string | undefined> {
   const logs = await attempt(5000, (signal) => logsOf({ engine, id, signal }, lines * 400, lines));
-  return logs === undefined ? "(the logs cannot be read)" : printable(logs).trimEnd() || "(no output)";
+  return logs === undefined ? undefined : printable(logs).trimEnd() || "(no output)";
 }
 
 /** Passes on each line written since an instant, until the container stops or the signal aborts. */

@@ -68,7 +68,7 @@ export async function notReady(
       : printable(reasonOf(error ?? "it stopped")).replace(/\.$/, "");
   return new ContainerError(
     `The service ${spec.label} did not become ready. While waiting for ${goal}: ${reason}.\n` +
-      `Its last log lines:\n${indent(await lastLogLines(target, 20))}`,
+      `Its last log lines:\n${indent((await lastLogLines(target, 20)) ?? "(they cannot be read)")}`,
     error === undefined || isContainerError(error) ? undefined : { cause: error },
   );
 }

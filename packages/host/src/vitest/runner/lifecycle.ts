@@ -1,6 +1,7 @@
 import type { AnyFunction } from "../../../../agent/src/protocol/roots.js";
 import { binding, connect, type Suite, type Test } from "../binding.js";
 import { closeContainers, joinContainers, NoEngine } from "../call/containers.js";
+import { showServiceLogs } from "../fixtures/failure-logs.js";
 import { internal, once } from "../internals.js";
 import { attempts } from "../scope.js";
 import { isWrapped } from "../wrapped.js";
@@ -92,6 +93,7 @@ connect({
         test.fails = false;
       }
       attempts.delete(test);
+      await showServiceLogs(test);
     },
 
     async afterFile(): Promise<void> {
