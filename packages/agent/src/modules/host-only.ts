@@ -1,10 +1,11 @@
+import { emptyNamespace } from "./namespaces.js";
 import type { Namespace } from "./types.js";
 
 /**
  * Stands in for this package, and for those parts of Vitest that do not exist in a container. A module may
  * declare wrappers and fixtures at its top level; it only fails when something would have to start.
  */
-export function hostOnlyNamespace(name: string): Namespace {
+export function hostOnlyNamespace(name: string, exports: readonly string[]): Namespace {
   const refuse = (what: string) => (): never => {
     throw new Error(
       `Cannot call ${what} inside a container: "${name}" works on the host only.\n` +
@@ -14,25 +15,22 @@ export function hostOnlyNamespace(name: string): Namespace {
   const wrapped = (): unknown => refuse("a function wrapped by inContainer()");
   const inContainer = (_spec: unknown, fn?: unknown): unknown => (fn ? wrapped() : wrapped);
   const declares = name.startsWith("vitest-in-container");
-  const exports = new Map<string, unknown>();
   const create = (key: string): unknown => {
     if (key === "inContainer") return inContainer;
     return declares && !/^(start|create)[A-Z]/.test(key)
       ? inert(refuse(`the result of ${key}()`))
       : refuse(`${key}()`);
   };
-  return new Proxy(Object.create(null), {
-    get(_, key) {
-      if (typeof key === "symbol" || key === "then" || key === "__esModule") return undefined;
-      if (!exports.has(key)) exports.set(key, create(key));
-      return exports.get(key);
-    },
-  });
+  return Object.assign(emptyNamespace(), Object.fromEntries(exports.map((key) => [key, create(key)])));
 }
 
-/** A declaration such as a preset or a fixture: making one is harmless, running it is not. */
-function inert(run: () => never): () => unknown {
-  return () => run;
+/** A preset or a fixture: making one or taking it apart is harmless, running it or reading a value is not. */
+function inert(run: () => never): unknown {
+  const part: unknown = new Proxy(run, {
+    get: (_, key) =>
+      key === Symbol.toPrimitive ? run : key === "then" || typeof key === "symbol" ? undefined : part,
+  });
+  return () => part;
 }
 
 const ignore = (): void => {};

@@ -73,7 +73,7 @@ export class NativeLoader implements NativeLinker {
       case "vite-client":
         return viteClient;
       case "host-only":
-        return this.#once(link.name, () => hostOnlyNamespace(link.name));
+        return this.#once(link.name, () => hostOnlyNamespace(link.name, link.exports));
       case "native":
         throw nativeAddonError((this.#refusedAddon = link));
       case "failed":

@@ -40,7 +40,7 @@ export type Link =
   | { readonly kind: "builtin"; readonly name: string }
   | { readonly kind: "image"; readonly specifier: string }
   | { readonly kind: "vitest" | "chai" | "vite-client" }
-  | { readonly kind: "host-only"; readonly name: string }
+  | { readonly kind: "host-only"; readonly name: string; readonly exports: readonly string[] }
   | { readonly kind: "mock"; readonly id: string }
   | { readonly kind: "native"; readonly addon: string; readonly owner: string }
   /** Fails only when followed, as on the host: optional dependencies are loaded in a `try`. */

@@ -1,6 +1,7 @@
 import { SCRIPT_PREFIX } from "../../../agent/src/modules/names.js";
 import type { Chunk, Graph, Link } from "../../../agent/src/modules/types.js";
 import { toChunk } from "./chunk.js";
+import { counterScript } from "./counter-script.js";
 import { type Locate, locateIn } from "./frames.js";
 import { Links } from "./links.js";
 import { memo } from "./memo.js";
@@ -26,6 +27,8 @@ export interface GraphRequest {
 /** The part of a bundle that does not depend on the call's own scripts. */
 export interface BundledGraph extends Pick<Bundle, "contents" | "moduleIds" | "mockIds" | "counters"> {
   readonly graph: Chunk;
+  /** Whether no code in it depends on the version of Node. */
+  readonly portable: boolean;
   readonly chunks: readonly Chunk[];
   readonly scripts: ReadonlyMap<string, ShippedScript>;
   readonly locators: ReadonlyMap<string, Locate>;
@@ -47,12 +50,8 @@ export async function bundleGraph(request: GraphRequest, source: ModuleSource): 
   let packages = NO_PACKAGES;
   if (walk.packages.size > 0) {
     const syntax = await loadSyntax();
-    const bundler = memo(
-      bundlers,
-      JSON.stringify([nodeMajor, external]),
-      () => new PackageBundler(links, nodeMajor, syntax),
-    );
-    packages = await bundler.bundle(walk.packages);
+    const bundler = memo(bundlers, JSON.stringify(external), () => new PackageBundler(links, syntax));
+    packages = await bundler.bundle(walk.packages, nodeMajor);
   }
 
   const modules = [...walk.project.values()].sort((a, b) => (a.id < b.id ? -1 : 1));
@@ -90,6 +89,9 @@ export async function bundleGraph(request: GraphRequest, source: ModuleSource): 
   const isShipped = (link: Link): boolean => link.kind === "project" || link.kind === "package";
   return {
     graph: toChunk(graph),
+    portable: [...modules.map(({ scan }) => scan), ...packages.files].every(
+      (code) => !("syntax" in code) || code.syntax !== "modern",
+    ),
     chunks: [...modules.map(({ chunk }) => chunk), ...counterChunks.values(), ...packages.chunks],
     scripts,
     locators: new Map([
@@ -107,11 +109,6 @@ export async function bundleGraph(request: GraphRequest, source: ModuleSource): 
     mockIds: [...walk.mocks].sort(),
     counters,
   };
-}
-
-/** Istanbul's function assigns to its own name, so it has to stay a declaration. */
-export function counterScript(declaration: string): string {
-  return `(() => { ${declaration}; return () => ${/cov_\w+/.exec(declaration)![0]}() })()`;
 }
 
 /** Modules arrive in no fixed order, and equal graphs must have equal hashes. */

@@ -1,21 +1,23 @@
 import { type Locate, locateIn, rewriteFrames } from "./frames.js";
 import { type BundledGraph, bundleGraph, type GraphRequest } from "./graph.js";
 import { memo } from "./memo.js";
-import { bundleScripts } from "./scripts.js";
+import { type BundledScripts, bundleScripts } from "./scripts.js";
+import { OLDEST_NODE } from "./syntax.js";
 import type { Bundle, BundleRequest, ModuleSource } from "./types.js";
 
 const graphs = new WeakMap<ModuleSource, Map<string, Promise<BundledGraph>>>();
 
 /** The code of one call: its scripts, and every module that they reach. */
 export async function createBundle(request: BundleRequest, source: ModuleSource): Promise<Bundle> {
-  const nodeMajor = Number.parseInt(request.nodeVersion);
-  const { chunk, scripts, references } = await bundleScripts(request.scripts, nodeMajor);
-  const needs = graphRequest(request, references, nodeMajor);
-  const modules = await memo(
-    memo(graphs, source, () => new Map()),
-    JSON.stringify(needs),
-    () => bundleGraph(needs, source),
-  );
+  let { chunk, scripts, modules } = await bundleFor(OLDEST_NODE, request, source);
+  // Most code runs on any Node, and is then ready before the container is.
+  if (!modules.portable || [...scripts.values()].some(({ lowered }) => lowered)) {
+    ({ chunk, scripts, modules } = await bundleFor(
+      Number.parseInt(await request.nodeVersion),
+      request,
+      source,
+    ));
+  }
 
   const chunks = [...modules.chunks, modules.graph, chunk];
   const locatorOf = (name: string): Locate | undefined => {
@@ -38,6 +40,17 @@ export async function createBundle(request: BundleRequest, source: ModuleSource)
     script: (name) => scripts.get(name) ?? modules.scripts.get(name),
     counters: modules.counters,
   };
+}
+
+async function bundleFor(
+  nodeMajor: number,
+  request: BundleRequest,
+  source: ModuleSource,
+): Promise<BundledScripts & { modules: BundledGraph }> {
+  const scripts = await bundleScripts(request.scripts, nodeMajor);
+  const needs = graphRequest(request, scripts.references, nodeMajor);
+  const known = memo(graphs, source, () => new Map());
+  return { ...scripts, modules: await memo(known, JSON.stringify(needs), () => bundleGraph(needs, source)) };
 }
 
 function graphRequest(

@@ -8,6 +8,7 @@ import { loadEsbuild } from "./esbuild.js";
 import type { Locate } from "./frames.js";
 import type { Links } from "./links.js";
 import { IMPORT, META, type PackageFile } from "./package-files.js";
+import { OLDEST_NODE } from "./syntax.js";
 
 /** ES module files by path, and whether something loads each with `require`. */
 export type Entries = ReadonlyMap<string, boolean>;
@@ -25,7 +26,6 @@ export interface Linked {
 
 export interface LinkContext {
   readonly links: Links;
-  readonly nodeMajor: number;
   read(file: string): PackageFile;
 }
 
@@ -33,10 +33,7 @@ const json = JSON.stringify;
 /** The extension tells esbuild that a file is an ES module, and to give it Node's view of CommonJS. */
 const AS_MODULE = ".mjs";
 
-export async function linkModules(
-  entries: Entries,
-  { links, nodeMajor, read }: LinkContext,
-): Promise<Linked> {
+export async function linkModules(entries: Entries, { links, read }: LinkContext): Promise<Linked> {
   const files = new Map<string, PackageFile>();
   const commonJs = new Set<string>();
   const preload = new Set<string>();
@@ -74,11 +71,10 @@ export async function linkModules(
       }));
       // The exports of these are known only in the container, which `export *` of CommonJS allows for.
       build.onLoad({ filter: /^/, namespace: "view" }, ({ path }) => ({
-        contents: `import all from ${json(path)}; export default all.namespace.default; export * from ${json(path)};`,
+        contents: `export * from ${json(path)}; export default __bundle.namespace(${path}).default;`,
       }));
       build.onLoad({ filter: /^/, namespace: "namespace" }, ({ path }) => ({
-        contents: `var namespace = __bundle.namespace(${path});
-          module.exports = new Proxy(namespace, { get: (_, key) => key === "namespace" ? namespace : namespace[key] })`,
+        contents: `module.exports = __bundle.namespace(${path})`,
       }));
     },
   };
@@ -97,7 +93,8 @@ export async function linkModules(
       // The one format in which modules may use top-level await. The output has no import or export.
       format: "esm",
       platform: "node",
-      target: `node${nodeMajor}`,
+      // One script serves every container. Little is lowered even so.
+      target: `node${OLDEST_NODE}`,
       banner: {
         js: `(function (__bundle, __no_require, module, exports, __filename, __dirname) { "use strict";`,
       },

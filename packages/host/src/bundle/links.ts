@@ -1,10 +1,11 @@
-import { existsSync } from "node:fs";
+import { existsSync, readFileSync } from "node:fs";
 import { createRequire, isBuiltin } from "node:module";
 import { basename, dirname, isAbsolute, normalize } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { isExternal, packageName } from "../../../agent/src/modules/names.js";
 import type { Importer, Link } from "../../../agent/src/modules/types.js";
 import { slash } from "./frames.js";
+import { memo } from "./memo.js";
 import { type Owner, ownerOf, specifierOf } from "./owners.js";
 import type { ResolveImport } from "./types.js";
 
@@ -32,7 +33,8 @@ export class Links {
     if (isBuiltin(specifier) || specifier.startsWith("node:")) return { kind: "builtin", name: specifier };
     if (specifier === "vitest") return { kind: "vitest" };
     if (specifier === "/@vite/client") return { kind: "vite-client" };
-    if (isExternal(specifier, [SELF, "vitest"])) return { kind: "host-only", name: specifier };
+    if (isExternal(specifier, [SELF, "vitest"]))
+      return hostOnly(specifier, this.#find(specifier, this.testFile));
     if (isExternal(specifier, this.external) || specifier.startsWith("data:"))
       return { kind: "image", specifier };
     return undefined;
@@ -42,9 +44,12 @@ export class Links {
   byFile(file: string, importer: string): Link | undefined {
     const owner = isAbsolute(file) ? ownerOf(file) : undefined;
     if (owner?.name === SELF && slash(file).startsWith(`${owner.folder}/dist/`)) {
-      return { kind: "host-only", name: SELF };
+      return hostOnly(specifierOf(file, owner), file);
     }
-    if (owner?.name === "vitest") return this.byName(specifierOf(file, owner));
+    if (owner?.name === "vitest") {
+      const name = specifierOf(file, owner);
+      return name === "vitest" ? { kind: "vitest" } : hostOnly(name, file);
+    }
     if (owner?.name === "chai" && this.#isVitests(owner)) return { kind: "chai" };
     if (owner && this.external.some((name) => packageName(name) === owner.name)) {
       const specifier = specifierOf(file, owner);
@@ -81,17 +86,32 @@ export class Links {
 
   /** `chai.use()` must extend the chai behind `expect`, if it does on the host. */
   #isVitests(chai: Owner): boolean {
-    const find = (name: string, from: string | undefined): string | undefined => {
-      try {
-        return from && fileURLToPath(this.resolveImport(name, from));
-      } catch {
-        return undefined;
-      }
-    };
-    const vitest = find("vitest", this.testFile);
-    const used = find("chai", find("@vitest/expect", vitest) ?? vitest);
+    const vitest = this.#find("vitest", this.testFile);
+    const used = this.#find("chai", this.#find("@vitest/expect", vitest) ?? vitest);
     return used !== undefined && ownerOf(used)?.folder === chai.folder;
   }
+
+  #find(specifier: string, from: string | undefined): string | undefined {
+    try {
+      return from && fileURLToPath(this.resolveImport(specifier, from));
+    } catch {
+      return undefined;
+    }
+  }
+}
+
+const exportNames = new Map<string, string[]>();
+
+/** Both this package and Vitest are built to list their exports in braces. */
+function hostOnly(name: string, file: string | undefined): Link {
+  if (file === undefined || !existsSync(file))
+    return failed(`Cannot find module '${name}'`, "ERR_MODULE_NOT_FOUND");
+  const exports = memo(exportNames, file, () =>
+    [...readFileSync(file, "utf8").matchAll(/^export \{([^}]*)\}/gm)].flatMap(
+      ([, list]) => list!.match(/[\w$]+(?=\s*(,|$))/g) ?? [],
+    ),
+  );
+  return { kind: "host-only", name, exports };
 }
 
 /** An addon often sits in a package of its own for each platform; the one to list is the one that loads it. */

@@ -1,23 +1,19 @@
 import { TraceMap, traceSegment } from "@jridgewell/trace-mapping";
-import type { AnyNode, ecmaVersion } from "acorn";
+import type { AnyNode } from "acorn";
 import { loadEsbuild } from "./esbuild.js";
 import { Lines } from "./lines.js";
-import { loadSyntax, type Syntax } from "./syntax.js";
+import { editionOf, loadSyntax, type Scan, type Syntax } from "./syntax.js";
 import type { GeneratedScript, LoweredOffsets, ShippedScript } from "./types.js";
 
-const HOST_MAJOR = Number.parseInt(process.versions.node);
-
-/** The last edition of the language whose syntax a Node parses in full. */
-function editionOf(nodeMajor: number): ecmaVersion {
-  return nodeMajor < 20 ? 2023 : nodeMajor < 24 ? 2024 : "latest";
-}
-
 /** The script as that Node can run it. Almost always that is the script itself. */
-export async function lower(script: GeneratedScript, nodeMajor: number): Promise<ShippedScript> {
-  if (nodeMajor >= HOST_MAJOR) return script;
+export async function lower(
+  script: GeneratedScript,
+  level: Scan["syntax"],
+  nodeMajor: number,
+): Promise<ShippedScript> {
+  if (level !== "modern") return script;
   const syntax = await loadSyntax();
-  if (syntax.parse(script.code, { ecmaVersion: editionOf(nodeMajor) }) || !syntax.parse(script.code))
-    return script;
+  if (syntax.parse(script.code, { ecmaVersion: editionOf(nodeMajor) })) return script;
 
   const esbuild = await loadEsbuild();
   // esbuild declares its helpers at the top level, which must not become globals.

@@ -7,7 +7,12 @@ import type { GeneratedScript } from "./types.js";
 
 /** A file that Node itself loads on the host, ready to ship. Every position in it is where it was. */
 export type PackageFile = { readonly file: string; readonly bytes: number } & (
-  | { readonly format: "commonjs"; readonly script: GeneratedScript; readonly importer: Importer }
+  | {
+      readonly format: "commonjs";
+      readonly script: GeneratedScript;
+      readonly syntax: Scan["syntax"];
+      readonly importer: Importer;
+    }
   /** `importer` is there if the code needs the loader at run time. */
   | { readonly format: "module"; readonly code: string; readonly importer?: Importer }
 );
@@ -17,36 +22,42 @@ export const IMPORT = "__imp_";
 export const META = "__meta_of";
 
 const WRAPPER = `(function (exports, require, module, __filename, __dirname, ${IMPORT}) {`;
-const AS_COMMONJS = { sourceType: "commonjs" } as const;
 
 export function readPackageFile(file: string, links: Links, syntax: Syntax): PackageFile {
   const text = readFileSync(file, "utf8");
   const bytes = Buffer.byteLength(text);
   const withoutBom = text.replace(/^\uFEFF/, "");
-  const commonJs = (code: string, importer: Importer): PackageFile => {
+  const commonJs = (code: string, importer: Importer, level: Scan["syntax"]): PackageFile => {
     const source = `${WRAPPER}${code}\n})`;
     const from = { url: file, moduleId: file, source, wrapperLength: WRAPPER.length };
     const script = { code: source, excerpts: [{ start: 0, length: source.length, from, fromStart: 0 }] };
-    return { file, bytes, format: "commonjs", script, importer };
+    return { file, bytes, format: "commonjs", script, syntax: level, importer };
   };
   if (file.endsWith(".json")) {
-    return commonJs(`module.exports = JSON.parse(${JSON.stringify(withoutBom)})`, openImporter(file));
+    return commonJs(
+      `module.exports = JSON.parse(${JSON.stringify(withoutBom)})`,
+      openImporter(file),
+      "portable",
+    );
   }
 
   const type = /\.m[jt]s$/.test(file) ? "module" : /\.c[jt]s$/.test(file) ? "commonjs" : moduleTypeOf(file);
   if (type !== "module") {
     const code = withoutSourceMap(text).replace(/^#!/, "//");
-    const program = syntax.parse(code, AS_COMMONJS);
+    const scan = syntax.scan(code, "commonjs");
     // Without a `type`, Node goes by the syntax.
-    if (program || type === "commonjs" || !syntax.parse(withoutBom, { sourceType: "module" })) {
-      const scan = syntax.scan(code, program);
-      return commonJs(redirect(code, scan), importerOf(file, scan, links));
+    if (
+      scan.syntax !== "invalid" ||
+      type === "commonjs" ||
+      !syntax.parse(withoutBom, { sourceType: "module" })
+    ) {
+      return commonJs(redirect(code, scan), importerOf(file, scan, links), scan.syntax);
     }
   }
 
   const code = withoutSourceMap(withoutBom);
   if (!/\bimport\s*[(./]|createRequire/.test(code)) return { file, bytes, format: "module", code };
-  const scan = syntax.scan(code, syntax.parse(code, { sourceType: "module" }));
+  const scan = syntax.scan(code, "module");
   return {
     file,
     bytes,

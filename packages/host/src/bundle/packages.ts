@@ -32,7 +32,6 @@ export class PackageBundler implements LinkContext {
 
   constructor(
     readonly links: Links,
-    readonly nodeMajor: number,
     private readonly syntax: Syntax,
   ) {}
 
@@ -40,13 +39,13 @@ export class PackageBundler implements LinkContext {
     memo(this.#files, file, () => readPackageFile(file, this.links, this.syntax));
 
   /** Everything that these files may load. */
-  bundle(roots: Entries): Promise<BundledPackages> {
-    const result = this.#queue.then(() => this.#bundle(roots));
+  bundle(roots: Entries, nodeMajor: number): Promise<BundledPackages> {
+    const result = this.#queue.then(() => this.#bundle(roots, nodeMajor));
     this.#queue = result.catch(() => {});
     return result;
   }
 
-  async #bundle(roots: Entries): Promise<BundledPackages> {
+  async #bundle(roots: Entries, nodeMajor: number): Promise<BundledPackages> {
     const commonJs = new Map<string, CommonJsFile>();
     const entries = new Map<string, boolean>();
     let linked: Linked[] = [];
@@ -71,7 +70,12 @@ export class PackageBundler implements LinkContext {
 
     const byPackage = groupByPackage([...commonJs.keys()].sort());
     const parts = await Promise.all(
-      byPackage.map((paths) => this.#shipCommonJs(paths.map((path) => commonJs.get(path)!))),
+      byPackage.map((paths) =>
+        this.#shipCommonJs(
+          paths.map((path) => commonJs.get(path)!),
+          nodeMajor,
+        ),
+      ),
     );
     return {
       chunks: [...linked.map(({ chunk }) => chunk), ...parts.flatMap(({ chunks }) => chunks)],
@@ -102,12 +106,12 @@ export class PackageBundler implements LinkContext {
     return groups.filter((group) => [...group.entries.keys()].some((path) => entries.has(path)));
   }
 
-  #shipCommonJs(files: readonly CommonJsFile[]): Promise<Omit<BundledPackages, "files">> {
-    return memo(this.#commonJs, files.map(({ file }) => file).join("\0"), async () => {
+  #shipCommonJs(files: readonly CommonJsFile[], nodeMajor: number): Promise<Omit<BundledPackages, "files">> {
+    return memo(this.#commonJs, [nodeMajor, ...files.map(({ file }) => file)].join("\0"), async () => {
       const scripts: Record<string, string> = {};
       const locators = new Map<string, Locate>();
-      for (const { file, script } of files) {
-        const shipped = await lower(script, this.nodeMajor);
+      for (const { file, script, syntax } of files) {
+        const shipped = await lower(script, syntax, nodeMajor);
         scripts[SCRIPT_PREFIX + file] = shipped.code;
         locators.set(
           SCRIPT_PREFIX + file,

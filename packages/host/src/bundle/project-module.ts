@@ -36,8 +36,8 @@ async function ship(
     { start: 0, length: head.length, from, fromStart: 0 },
     { start: head.length, length: closing.length, from, fromStart: from.source.length - closing.length },
   ];
-  const syntax = await loadSyntax();
-  const script = await lower({ code: wrapped, excerpts }, nodeMajor);
+  const scan = (await loadSyntax()).scan(wrapped);
+  const script = await lower({ code: wrapped, excerpts }, scan.syntax, nodeMajor);
   const chunk = toChunk({ scripts: { [SCRIPT_PREFIX + id]: script.code } });
-  return { id, script, chunk, scan: syntax.scan(wrapped, syntax.parse(wrapped)) };
+  return { id, script, chunk, scan };
 }

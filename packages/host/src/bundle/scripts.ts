@@ -53,9 +53,6 @@ export async function bundleScripts(
 }
 
 async function analyze(code: string, nodeMajor: number): Promise<Analysis> {
-  const shipped = await lower({ code, excerpts: [] }, nodeMajor);
-  // The capture reports `import()` and `require()` itself, but knows neither of these.
-  if (!/importActual|require/i.test(code)) return { ...shipped, references: [] };
-  const syntax = await loadSyntax();
-  return { ...shipped, references: syntax.scan(code, syntax.parse(code)).references };
+  const { syntax, references } = (await loadSyntax()).scan(code);
+  return { ...(await lower({ code, excerpts: [] }, syntax, nodeMajor)), references };
 }

@@ -8,6 +8,8 @@ export interface Reference {
 }
 
 export interface Scan {
+  /** "portable" if the oldest Node that a container may have parses it. */
+  readonly syntax: "portable" | "modern" | "invalid";
   readonly references: readonly Reference[];
   /** Where each `import(` starts. */
   readonly dynamicImports: readonly number[];
@@ -20,7 +22,14 @@ export interface Syntax {
   /** Undefined for a syntax error. */
   parse(code: string, options?: Partial<Options>): Program | undefined;
   walk(program: Program, visit: (node: AnyNode) => void): void;
-  scan(code: string, program: Program | undefined): Scan;
+  scan(code: string, sourceType?: Options["sourceType"]): Scan;
+}
+
+export const OLDEST_NODE = 18;
+
+/** The last edition of the language whose syntax a Node parses in full. */
+export function editionOf(nodeMajor: number): Options["ecmaVersion"] {
+  return nodeMajor < 20 ? 2023 : nodeMajor < 24 ? 2024 : "latest";
 }
 
 let syntax: Promise<Syntax> | undefined;
@@ -28,21 +37,24 @@ let syntax: Promise<Syntax> | undefined;
 export function loadSyntax(): Promise<Syntax> {
   return (syntax ??= Promise.all([import("acorn"), import("acorn-walk")]).then(([acorn, { full }]) => {
     const walk: Syntax["walk"] = (program, visit) => full(program, visit);
-    return {
-      parse(code, options) {
-        try {
-          return acorn.parse(code, { ecmaVersion: "latest", ...options });
-        } catch {
-          return undefined;
-        }
-      },
-      walk,
-      scan: (code, program) => scan(code, (visit) => program && walk(program, visit)),
+    const parse: Syntax["parse"] = (code, options) => {
+      try {
+        return acorn.parse(code, { ecmaVersion: "latest", ...options });
+      } catch {
+        return undefined;
+      }
     };
+    const scan: Syntax["scan"] = (code, sourceType = "script") => {
+      const portable = parse(code, { sourceType, ecmaVersion: editionOf(OLDEST_NODE) });
+      const program = portable ?? parse(code, { sourceType });
+      const found = find(code, (visit) => program && walk(program, visit));
+      return { ...found, syntax: portable ? "portable" : program ? "modern" : "invalid" };
+    };
+    return { parse, walk, scan };
   }));
 }
 
-function scan(code: string, walk: (visit: (node: AnyNode) => void) => void): Scan {
+function find(code: string, walk: (visit: (node: AnyNode) => void) => void): Omit<Scan, "syntax"> {
   const references: Reference[] = [];
   const dynamicImports: number[] = [];
   const importMetas: [number, number][] = [];

@@ -39,8 +39,8 @@ export interface BundleRequest {
   /** Every name for which the scripts will call `Modules.moduleVariable`. */
   readonly moduleVariables: readonly { readonly moduleId: string; readonly name: string }[];
   readonly external: readonly string[];
-  /** The container's, as in `process.versions.node`. */
-  readonly nodeVersion: string;
+  /** The container's, as in `process.versions.node`. Awaited only if some code is too new for an older Node. */
+  readonly nodeVersion: string | PromiseLike<string>;
 }
 
 export interface Bundle {

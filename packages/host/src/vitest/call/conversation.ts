@@ -11,6 +11,7 @@ import { ContainerError } from "../../container/index.js";
 import type { OutputStream } from "../../channel/output-relay.js";
 import type { RemoteRunner, Reply, RunnerListener } from "../../channel/remote-runner.js";
 import { type Suite, type Test, workerState } from "../binding.js";
+import { mergeCoverage } from "../coverage/index.js";
 import { activeScope, attempts } from "../scope.js";
 import { countAssertions } from "./assertion-counts.js";
 import { applyDiffs, type Failures } from "./failures.js";
@@ -125,6 +126,7 @@ export class Conversation implements RunnerListener {
       const value = returned.length > 0 ? prepared.capture.decode(returned) : undefined;
       if (value instanceof Error) failures.mapStacks(value);
       this.#apply(report, role);
+      mergeCoverage(message.coverage, prepared.bundle);
       if (!this.#interrupted) this.fate = message.reusable ? "reuse" : "retire";
       return { report, value };
     } catch (error) {

@@ -30,7 +30,9 @@ export async function currentDefines(): Promise<Define[]> {
   const { config, metaDefines } = worker();
   const script = config.serializedDefines ?? "";
   if (scriptKeys?.script !== script) scriptKeys = { script, keys: script ? await keysIn(script) : [] };
-  return [...Object.keys(config.defines ?? {}), ...scriptKeys.keys].map((written) => {
+  // Each worker sets this one for itself, so it is not among the variables of the config.
+  const ssr = process.env.SSR === undefined ? [] : ["import.meta.env.SSR"];
+  return [...Object.keys(config.defines ?? {}), ...scriptKeys.keys, ...ssr].map((written) => {
     const key = written.replace(ENV, "process.env.");
     const value = key.startsWith(META)
       ? metaDefines?.[key.slice(META.length)]

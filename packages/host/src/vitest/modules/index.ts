@@ -4,7 +4,7 @@ import type { EncodedSourceMap } from "@jridgewell/trace-mapping";
 import { fileOf } from "../../bundle/frames.js";
 import type { ModuleSource, SourceModule } from "../../bundle/types.js";
 import { currentDefines } from "./defines.js";
-import { cannotTravel, mockFor } from "./mocks.js";
+import { cannotTravel, mockFor, type Withdrawn } from "./mocks.js";
 import { type Mock, MOCK_PREFIX, mocker, type ModuleNode, nodeOf, worker } from "./runner.js";
 
 let current: { readonly source: ModuleSource; readonly state: readonly unknown[] } | undefined;
@@ -45,7 +45,7 @@ function createSource(): ModuleSource {
       await moduleRunner.fetchModule(mocker().getDependencyMockByUrl(url) ? marked : url, importer),
     );
   };
-  const mocked = async (mock: Mock): Promise<SourceModule> => {
+  const mocked = async (mock: Mock | Withdrawn): Promise<SourceModule> => {
     if (mock.type === "manual") return { kind: "mock", id: mock.id };
     return mock.type === "redirect"
       ? original(mock.redirect)

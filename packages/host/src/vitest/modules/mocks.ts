@@ -1,28 +1,74 @@
 import type { MockedModule } from "../../../../agent/src/modules/types.js";
-import { type Mock, MOCK_PREFIX, mocker, type ModuleNode, nodeOf } from "./runner.js";
+import { memo } from "../../bundle/memo.js";
+import { closureVariable } from "../../capture/closure-variables.js";
+import { type Mock, MOCK_PREFIX, mocker, type ModuleNode, nodeOf, worker } from "./runner.js";
+
+/** A mock that an importer still holds, though `vi.doUnmock` or a later `vi.doMock` has removed it. */
+export interface Withdrawn {
+  readonly type: "withdrawn";
+  readonly id: string;
+}
 
 /**
  * The mock that an importer gets for a module. A module that the host has evaluated keeps what it got then,
- * whatever `vi.doMock` has done since.
+ * whatever has been mocked since.
  */
 export function mockFor(
   id: string,
   importer: ModuleNode | undefined,
   how: "static" | "dynamic",
-): Mock | undefined {
+): Mock | Withdrawn | undefined {
   const mock = mocker().getDependencyMock(id);
-  if (!mock || !importer) return mock;
-  if (importer.id === mock.id || (mock.type === "redirect" && importer.file === mock.redirect))
-    return undefined;
-  const isEvaluated = how === "static" && importer.exports !== undefined;
-  return isEvaluated && mock.type === "manual" && !mock.cache ? undefined : mock;
+  if (!importer) return mock;
+  if (importer.id === id || (mock?.type === "redirect" && importer.file === mock.redirect)) return undefined;
+  if (how === "dynamic" || !importer.exports || !(mock ?? wasMocked(id))) return mock;
+
+  const held = heldBy(importer, id);
+  // V8 drops an import that only the top level uses. A factory that never ran was not what it got.
+  if (held === undefined) return mock?.type === "manual" && !mock.cache ? undefined : mock;
+  if (held === nodeOf(id)?.exports) return undefined;
+  const replacement = nodeOf(mock?.type === "redirect" ? mock.redirect : MOCK_PREFIX + id);
+  const isCurrent = mock && (held === replacement?.exports || held === replacement?.mockedExports);
+  return isCurrent ? mock : { type: "withdrawn", id };
 }
 
-export function cannotTravel({ raw, type }: Mock): string {
+/** Both traces outlast the mock. */
+function wasMocked(id: string): boolean {
+  return Boolean(nodeOf(MOCK_PREFIX + id) ?? mocker().getDependencyMockByUrl(nodeOf(id)?.url ?? id));
+}
+
+const STATIC_IMPORT = /const (__vite_ssr_import_\d+__) = await __vite_ssr_import__\(("(?:[^"\\]|\\.)*")/g;
+const holdings = new WeakMap<object, Map<string, unknown>>();
+
+/** The namespace in an evaluated module's import, read from the scope of its exports' getters. */
+function heldBy({ exports, meta }: ModuleNode, id: string): unknown {
+  const find = (): unknown => {
+    const declaration = [...(meta?.code ?? "").matchAll(STATIC_IMPORT)].find(
+      ([, , url]) => worker().evaluatedModules.getModuleByUrl(JSON.parse(url!))?.id === id,
+    );
+    const descriptors = Object.values(Object.getOwnPropertyDescriptors(exports!));
+    // Vite declares a module's own exports before those of `export *`.
+    const getter = descriptors.find(({ get }) => get)?.get;
+    return declaration && getter && closureVariable(getter, declaration[1]!)?.value;
+  };
+  return memo(
+    memo(holdings, exports!, () => new Map()),
+    id,
+    find,
+  );
+}
+
+export function cannotTravel(mock: Mock | Withdrawn): string {
+  if (mock.type === "withdrawn") {
+    return (
+      `Cannot apply the mock of ${mock.id} in the container: a module still holds it, but it is no longer registered.\n` +
+      "Call vi.resetModules() and import that module again."
+    );
+  }
   const [call, kind] =
-    type === "autospy"
-      ? [`vi.mock("${raw}", { spy: true })`, "spies on"]
-      : [`vi.mock("${raw}")`, "automocks"];
+    mock.type === "autospy"
+      ? [`vi.mock("${mock.raw}", { spy: true })`, "spies on"]
+      : [`vi.mock("${mock.raw}")`, "automocks"];
   return (
     `Cannot apply ${call} in the container: it ${kind} the module as the host has loaded it.\n` +
     `Give vi.mock() a factory, such as () => ({ name: vi.fn() }), or a file in __mocks__.`

@@ -8,8 +8,8 @@ import { TestDoubles } from "./test-doubles.js";
 
 export interface Target {
   readonly external: readonly string[];
-  /** Known once the container has started. */
-  readonly nodeVersion: Promise<string>;
+  /** Known once the container has started. Asked for only if the capture succeeds. */
+  readonly nodeVersion: PromiseLike<string>;
 }
 
 /** Captures the roots before it first awaits, with the mocks and spies that they reach, and bundles their code. */
@@ -26,10 +26,23 @@ export async function prepareCall(
     }
   };
 
-  for (let capture = captureAll(); ; capture = captureAll()) {
-    const modules = [...capture.code.modules, ...doubles.spiedModules()];
-    const request = { ...capture.code, modules, external, nodeVersion: await nodeVersion };
-    const bundle = await createBundle(request, await moduleSource());
-    if (!(await doubles.findIn(bundle))) return { capture, bundle };
-  }
+  let capture = captureAll();
+  // Asking starts the container, which then boots while the code is bundled.
+  const started = Promise.resolve(nodeVersion);
+  const bundleAll = async (): Promise<Bundle> => {
+    for (; ; capture = captureAll()) {
+      const modules = [...capture.code.modules, ...doubles.spiedModules()];
+      const bundle = await createBundle(
+        { ...capture.code, modules, external, nodeVersion: started },
+        await moduleSource(),
+      );
+      if (!(await doubles.findIn(bundle))) return bundle;
+    }
+  };
+  // Both have ended by the time that either fails, so the caller knows what it has to clean up.
+  const bundling = bundleAll();
+  await Promise.allSettled([bundling, started]);
+  const bundle = await bundling;
+  await started;
+  return { capture, bundle };
 }

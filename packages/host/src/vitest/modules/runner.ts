@@ -8,6 +8,8 @@ export interface ModuleNode {
   readonly file: string;
   readonly imports: ReadonlySet<string>;
   readonly exports?: Namespace;
+  /** For an automock. */
+  readonly mockedExports?: Namespace;
   readonly meta?: {
     readonly code?: string;
     readonly externalize?: string;

@@ -30,7 +30,7 @@ export class TestDoubles {
       const mock = mockFor(id, importer === undefined ? undefined : nodeOf(importer), how);
       if (!mock) modules.add(id);
       else if (mock.type === "redirect") modules.add(mock.redirect);
-      else if (mockedModule(id)) mocks.add(id);
+      else if (mock.type === "manual" && mockedModule(id)) mocks.add(id);
     };
     for (const request of requests) {
       if (request.kind === "import") {

@@ -2,6 +2,7 @@ import type { AnyFunction } from "../../../../agent/src/protocol/roots.js";
 import { binding, connect, type Suite, type Test } from "../binding.js";
 import { closeContainers, joinContainers, NoEngine } from "../call/containers.js";
 import { showServiceLogs } from "../fixtures/failure-logs.js";
+import { flushCoverage } from "../coverage/index.js";
 import { internal, once } from "../internals.js";
 import { attempts } from "../scope.js";
 import { isWrapped } from "../wrapped.js";
@@ -97,6 +98,7 @@ connect({
     },
 
     async afterFile(): Promise<void> {
+      await flushCoverage();
       await closeContainers();
     },
   },
