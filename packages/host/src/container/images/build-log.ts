@@ -58,7 +58,7 @@ export class BuildLog {
     for (const { digest, name, started, completed, error } of vertexes) {
       const step = this.#step(digest);
       step.name = name;
-      if (started.length > 0 && completed.length === 0) this.#running.add(step);
+      if (started.length > 0 && completed.length === 0) this.#running.add((this.#current = step));
       else this.#running.delete(step);
       // One failure cancels the steps that run beside it.
       if (error && !/context canceled/.test(error)) this.#failed = step;
