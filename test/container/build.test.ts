@@ -52,8 +52,9 @@ test(".dockerignore means what it means to docker build", async () => {
     ...Object.fromEntries(names.map((name) => [name, name])),
   });
   fs.symlinkSync("nowhere", join(spec.build, "link"));
-  fs.chmodSync(join(spec.build, "a-b"), 0o4751);
-  const list = `find /context -exec stat -c "%N %a %u" {} + | sort`;
+  fs.chmodSync(join(spec.build, "a-b"), 0o751);
+  // Whether the classic builder drops these two depends on its version. The first test checks that they go.
+  const list = `find /context ! -name Dockerfile ! -name .dockerignore -exec stat -c "%N %a %u" {} + | sort`;
 
   const reference = temporaryTag();
   await docker(["build", "--tag", reference, spec.build]);

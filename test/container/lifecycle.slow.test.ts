@@ -58,7 +58,7 @@ test("clean removes what is ours and no longer in use, and nothing else", async 
         test("factory", inContainer({ factory }, fail));
         test("passes", inContainer(images.node20, () => {}));`,
     },
-    { env: { ...env, VITEST_IN_CONTAINER_KEEP: "1" } },
+    { env: { ...env, VITEST_IN_CONTAINER_KEEP_FAILED: "1" } },
   );
   expect(await docker(["ps", "--format", "{{.Names}}"], env), keeping.output).toMatch(
     /^(vitest-in-container-kept-\w{12}\n?){3}$/,
