@@ -46,7 +46,8 @@ test("a Testcontainers container is stopped after a failure", async () => {
   // Its own cleanup container would come from Docker Hub.
   vi.stubEnv("TESTCONTAINERS_RYUK_DISABLED", "true");
   const container = await new GenericContainer(images.node20).withCommand(["sleep", "600"]).start();
-  const stop = vi.spyOn(container, "stop");
+  const stop = vi.fn(container.stop.bind(container));
+  container.stop = stop;
   const fail = inContainer({ factory: () => container }, () => expect("inside").toBe("outside"));
   expect(await failureOf(fail())).toContain("expected 'inside' to be 'outside'");
   await eventually(() => exists(container.getId())).toBe(false);

@@ -1,6 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { hostname } from "node:os";
-import type { Duplex } from "node:stream";
+import { Duplex } from "node:stream";
 import * as grpc from "@grpc/grpc-js";
 import { walk, type Entry } from "../../archive.js";
 import { digestOf } from "../../digest.js";
@@ -96,9 +96,10 @@ export async function openSession(
       }
     },
   });
-  server
-    .createConnectionInjector(grpc.ServerCredentials.createInsecure())
-    .injectConnection(socket.on("error", () => {}));
+  // On a TLS socket, Node's HTTP/2 would insist that the handshake had agreed on it.
+  const connection = "encrypted" in socket ? Duplex.from({ readable: socket, writable: socket }) : socket;
+  for (const stream of [socket, connection]) stream.on("error", () => {});
+  server.createConnectionInjector(grpc.ServerCredentials.createInsecure()).injectConnection(connection);
   return session;
 }
 
