@@ -22,6 +22,7 @@ export interface WorkerState {
   filepath: string;
   providedContext: Record<string, unknown>;
   metaEnv: object;
+  readonly onFilterStackTrace: (stack: string) => string;
   readonly ctx: object;
   readonly environment: object;
 }
@@ -32,6 +33,7 @@ export function loadVitest(code: string, colors: boolean): VitestLibrary {
     filepath: "",
     providedContext: {},
     metaEnv: createMetaEnv(),
+    onFilterStackTrace: (stack) => stack.replace(/^(?! +at (?!.*\/vitest\/dist\/)).*\n?/gm, ""),
     ctx: { pool: "container" },
     environment: { name: "node" },
   };

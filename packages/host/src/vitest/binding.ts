@@ -44,6 +44,9 @@ export function binding(): Binding {
       "inContainer() works only in a Vitest test run.\nOutside one, use startContainer() and its exec().",
     );
   }
+  // Else `test.fails` would take this error for the failure that it expects.
+  const { current } = workerState();
+  if (current?.type === "test") current.fails = false;
   throw new Error(
     "The vitest-in-container plugin is missing from the Vitest config. Add it, in each project that has container tests:\n" +
       '  import { containers } from "vitest-in-container/plugin";\n' +

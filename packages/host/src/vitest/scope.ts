@@ -12,17 +12,22 @@ export interface Scope {
   ended: boolean;
 }
 
-export const scopes = new AsyncLocalStorage<Scope>();
+// Behind a function: Node puts the store on every promise, where printing one would show it whole.
+const scopes = new AsyncLocalStorage<() => Scope>();
+
+export function inScope<T>(scope: Scope, work: () => T): T {
+  return scopes.run(() => scope, work);
+}
 
 /** The body or hook that is running this code, if it still is. */
 export function activeScope(): Scope | undefined {
-  const scope = scopes.getStore();
+  const scope = scopes.getStore()?.();
   return scope?.ended ? undefined : scope;
 }
 
 /** The test that this code runs for. Unlike Vitest's own answer, it is right under `test.concurrent`. */
 export function currentTest(): Test | undefined {
-  const task = scopes.getStore()?.task;
+  const task = scopes.getStore()?.().task;
   if (task?.type === "test" && attempts.has(task)) return task;
   if (activeScope()) return undefined;
   return link.binding?.vitest.TestRunner.getCurrentTest<Test | undefined>();

@@ -44,7 +44,7 @@ function callerFile(callee: Callee): string | undefined {
 /** The `file:line:column` of the first frame in the user's code. */
 export function userLocation(...sites: readonly Error[]): string | undefined {
   const locations = sites.flatMap((site) =>
-    [...(site.stack ?? "").matchAll(/^\s+at (?:async )?(?:[^(]*? \((.+:\d+:\d+)\)|(.+:\d+:\d+))$/gm)].map(
+    [...(site.stack ?? "").matchAll(/^\s+at (?:async )?(?:[^(\n]*? \((.+:\d+:\d+)\)|(.+:\d+:\d+))$/gm)].map(
       (match) => match[1] ?? match[2]!,
     ),
   );

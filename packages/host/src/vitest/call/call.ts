@@ -237,7 +237,11 @@ class Call {
     }
     const { test } = this.#invocation;
     if (binding().settings.keepFailed && test?.result?.state === "fail" && lease.agent.alive) {
-      printUnder(test, "stderr", `${await lease.agent.node.keep()}\n`);
+      printUnder(
+        test,
+        "stderr",
+        `The failed test's container is kept. Enter it with:\n  ${await lease.agent.node.keep()}\nRemove it with: npx vitest-in-container clean\n`,
+      );
     }
     await lease.release();
   }

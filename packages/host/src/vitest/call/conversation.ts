@@ -46,7 +46,11 @@ export class Conversation implements RunnerListener {
     participants.runner.listen(this);
   }
 
-  readonly output = (stream: OutputStream, text: string): void => printUnder(this.#with.task, stream, text);
+  readonly output = (stream: OutputStream, text: string): void => {
+    const { task, failures } = this.#with;
+    // A logged error should point at the user's files too.
+    printUnder(task, stream, text.includes("    at ") ? failures.toHostStack(text) : text);
+  };
 
   stray(origin: string, error: PlainError): void {
     const reported = {

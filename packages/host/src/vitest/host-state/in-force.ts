@@ -1,5 +1,5 @@
 import type { CallRole, CallSettings } from "../../../../agent/src/protocol/messages.js";
-import type { AnyFunction, CallRoots } from "../../../../agent/src/protocol/roots.js";
+import type { CallRoots } from "../../../../agent/src/protocol/roots.js";
 import { binding, workerState } from "../binding.js";
 import { internal, once } from "../internals.js";
 import { SETTINGS_KEY } from "../settings.js";
@@ -83,9 +83,15 @@ export function rootsByWord(): Map<string, (roots: Partial<CallRoots>) => Partia
   }
   const { [SETTINGS_KEY]: _ours, ...provided } = workerState().providedContext;
   if (Object.keys(provided).length > 0) byWord.set("inject", () => ({ provided }));
-  byWord.set("Snapshot", () => {
-    const serializers = internal<AnyFunction[]>(binding().vitest.expect.addSnapshotSerializer, "PLUGINS");
-    return { snapshotSerializers: serializers.slice(0, -BUILT_IN_SERIALIZERS) };
-  });
+  const { snapshotState } = binding().vitest.expect.getState();
+  if (snapshotState) {
+    byWord.set("Snapshot", () => {
+      const serializers = internal<() => unknown[]>(
+        internal(snapshotState.match, "serialize"),
+        "getSerializers",
+      )();
+      return { snapshotSerializers: serializers.slice(0, -BUILT_IN_SERIALIZERS) };
+    });
+  }
   return byWord;
 }

@@ -18,8 +18,6 @@ interface SpiedProperty {
   readonly object: object;
   readonly key: PropertyKey;
   readonly accessType: "value" | "get" | "set";
-  /** Whether the spy sits behind a getter, as a module's exports do. */
-  readonly ssr: boolean;
 }
 
 const SHORTHANDS = ["mockReturnValue", "mockResolvedValue", "mockRejectedValue", "mockThrow"];
@@ -32,7 +30,7 @@ export class SentSpies {
     const config = configOf(spy);
     const restore = internal<AnyFunction | undefined>(spy.mockRestore, "restore");
     const property = restore && spiedProperty(restore);
-    const spiedOn = property && installedSpy(property) === spy ? globalSpot(property) : undefined;
+    const spiedOn = property && installedSpy(property) === spy ? globalSpot(property, spy) : undefined;
     const { calls, contexts, instances, invocationCallOrder, results, settledResults } = spy.mock;
     const history = {
       calls,
@@ -120,7 +118,7 @@ const properties = new WeakMap<AnyFunction, SpiedProperty>();
 
 function spiedProperty(restore: AnyFunction): SpiedProperty {
   if (!properties.has(restore)) {
-    const names = ["object", "key", "accessType", "ssr"];
+    const names = ["object", "key", "accessType"];
     properties.set(
       restore,
       Object.fromEntries(names.map((name) => [name, internal(restore, name)])) as never,
@@ -129,10 +127,10 @@ function spiedProperty(restore: AnyFunction): SpiedProperty {
   return properties.get(restore)!;
 }
 
-function installedSpy({ object, key, accessType, ssr }: SpiedProperty): Spy | undefined {
-  const installed: unknown = ssr
-    ? Reflect.get(object, key)
-    : Object.getOwnPropertyDescriptor(object, key)?.[accessType];
+function installedSpy({ object, key, accessType }: SpiedProperty): Spy | undefined {
+  let installed: unknown = Object.getOwnPropertyDescriptor(object, key)?.[accessType];
+  // Where a getter gave the function, Vitest puts in a getter that gives the spy.
+  if (accessType === "get" && String(installed) === "() => mock") installed = Reflect.get(object, key);
   return binding().vitest.vi.isMockFunction(installed) ? (installed as Spy) : undefined;
 }
 
@@ -147,7 +145,7 @@ export function globalSpies(): Spy[] {
   return [...spies];
 }
 
-function globalSpot({ object, key, accessType, ssr }: SpiedProperty): StandIns["spy"]["spiedOn"] {
+function globalSpot({ object, key, accessType }: SpiedProperty, spy: Spy): StandIns["spy"]["spiedOn"] {
   const place = globalPathOf(object);
   if (!place) return undefined;
   const isClock =
@@ -159,7 +157,9 @@ function globalSpot({ object, key, accessType, ssr }: SpiedProperty): StandIns["
       "Call vi.spyOn() on fake timers inside the function.",
     );
   }
-  return { ...place, key, accessor: accessType === "value" || ssr ? undefined : accessType };
+  const isAccessor =
+    accessType !== "value" && Object.getOwnPropertyDescriptor(object, key)?.[accessType] === spy;
+  return { ...place, key, accessor: isAccessor ? accessType : undefined };
 }
 
 const globalPaths = new WeakMap<object, GlobalPath | undefined>();

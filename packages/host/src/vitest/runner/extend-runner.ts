@@ -69,7 +69,9 @@ function noteDefaultLimits(runner: Runner, config: Runner["config"], binding: Bi
     configurable: true,
     enumerable: true,
     get: () => ((wasRead = true), limit),
-    set: (value: number) => (limit = value),
+    set(value: number) {
+      limit = value;
+    },
   });
   wrap(runner, "extendTaskContext", (original, context: vitest.TestContext) => {
     const test = context.task as Test;

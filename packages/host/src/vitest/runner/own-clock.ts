@@ -1,7 +1,7 @@
 import type { AnyFunction } from "../../../../agent/src/protocol/roots.js";
 import type { Suite, Test } from "../binding.js";
 import { internal } from "../internals.js";
-import { type Scope, scopes } from "../scope.js";
+import { inScope, type Scope } from "../scope.js";
 import { Clock } from "./clock.js";
 
 const originals = new WeakMap<object, AnyFunction>();
@@ -48,7 +48,7 @@ export function onOwnClock(
         reject(error);
       });
       scope = { kind, task, clock, signal: abort.signal, ended: false };
-      const result = scopes.run(scope, async () => {
+      const result = inScope(scope, async () => {
         const value = await fn(...args);
         checkResult?.(value);
         return value;
