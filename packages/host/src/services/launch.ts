@@ -10,6 +10,7 @@ import { stateOf } from "../container/running/state.js";
 import { withLimit } from "../container/waiting.js";
 import { portKey } from "./address.js";
 import { createService, type Placement } from "./handle.js";
+import { isPortTaken, pickHostPort } from "./host-ports.js";
 import { defaultNetwork } from "./networks.js";
 import { isBuiltIn, type ServiceSpec } from "./spec.js";
 import type { Service } from "./types.js";
@@ -29,34 +30,54 @@ export async function networkFor(run: Run, { network }: ServiceSpec): Promise<st
   return isBuiltIn(network) ? defaultNetwork(run) : network;
 }
 
+type Launching = Reach & { readonly lifetime: Lifetime };
+
 /** Creates and starts a container, and waits until it is ready. A failure leaves nothing. */
 export async function launch(
   run: Run,
   spec: ServiceSpec,
-  { alias, network, lifetime }: Reach & { lifetime: Lifetime },
+  launching: Launching,
 ): Promise<{ created: CreatedContainer; service: Service }> {
   const engine = await run.member.engine();
-  // A container that outlasts the run's networks publishes its ports through the engine's own.
-  const first = spec.reuse === true && !isBuiltIn(network) ? undefined : (spec.network ?? network);
-  const aliases = [alias, ...spec.aliases];
-
-  let created: CreatedContainer | undefined;
+  const created = await withStartLimit(spec, async (signal) => {
+    for (let triesLeft = 5; ;) {
+      try {
+        return await createAndStart(run, spec, launching, signal);
+      } catch (error) {
+        if (--triesLeft === 0 || !isPortTaken(error)) throw error;
+      }
+    }
+  });
   try {
-    await withStartLimit(spec, async (signal) => {
-      const config = await configOf(run, spec, signal);
-      const creation = { lifetime, config, aliases: first === network ? aliases : [], signal };
-      created = await createContainer(run.member, { ...spec, network: first }, creation);
-      if (network && network !== first)
-        await joinNetwork({ engine, id: created.id, signal }, network, aliases);
-      await created.start(signal);
-    });
-    const { id, remove } = created!;
-    const release = spec.reuse ? async (): Promise<void> => {} : remove;
-    const { service, ready } = await serviceIn(run, spec, { engine, id, alias, network, release });
+    const release = spec.reuse ? async (): Promise<void> => {} : created.remove;
+    const { service, ready } = await serviceIn(run, spec, { ...launching, engine, id: created.id, release });
     await ready();
-    return { created: created!, service };
+    return { created, service };
   } catch (error) {
-    if (created) await discard(created);
+    await discard(created);
+    throw error;
+  }
+}
+
+async function createAndStart(
+  run: Run,
+  spec: ServiceSpec,
+  { alias, network, lifetime }: Launching,
+  signal: AbortSignal,
+): Promise<CreatedContainer> {
+  // A container that outlasts the run's networks publishes its ports through the engine's own.
+  const first = spec.reuse === true && network ? undefined : (spec.network ?? network);
+  const aliases = [alias, ...spec.aliases];
+  const config = await configOf(run, spec, signal);
+  const creation = { lifetime, config, aliases: first === network ? aliases : [], signal };
+  const created = await createContainer(run.member, { ...spec, network: first }, creation);
+  try {
+    const to = { engine: await run.member.engine(), id: created.id, signal };
+    if (network && network !== first) await joinNetwork(to, network, aliases);
+    await created.start(signal);
+    return created;
+  } catch (error) {
+    await discard(created);
     throw error;
   }
 }
@@ -66,17 +87,20 @@ async function configOf(
   spec: ServiceSpec,
   signal: AbortSignal,
 ): Promise<ContainerCreation["config"]> {
-  const keys = spec.ports.map(portKey);
-  const binding = [{ HostIp: (await member.engine()).local ? "127.0.0.1" : "", HostPort: "" }];
   const { platform } = await imageOf(member, spec, signal);
+  const Mounts = spec.mountsNode ? [(await borrowNode(member, spec, platform, signal)).mount] : [];
+  const { local } = await member.engine();
+  const PortBindings: Record<string, object[]> = {};
+  for (const port of spec.ports) {
+    // By the time a kept container starts again, a fixed port may be somebody else's.
+    const HostPort = spec.reuse === true ? "" : String(await pickHostPort(port, local));
+    PortBindings[portKey(port)] = [{ HostIp: local ? "127.0.0.1" : "", HostPort }];
+  }
   return {
     Cmd: spec.command && [...spec.command],
     Entrypoint: spec.entrypoint && [...spec.entrypoint],
-    ExposedPorts: Object.fromEntries(keys.map((key) => [key, {}])),
-    HostConfig: {
-      PortBindings: Object.fromEntries(keys.map((key) => [key, binding])),
-      Mounts: spec.mountsNode ? [(await borrowNode(member, spec, platform, signal)).mount] : [],
-    },
+    ExposedPorts: Object.fromEntries(spec.ports.map((port) => [portKey(port), {}])),
+    HostConfig: { PortBindings, Mounts },
   };
 }
 

@@ -19,8 +19,8 @@ export async function openNetwork(run: Run): Promise<Network> {
 
 /**
  * Where container tests reach the services that were given no network. One for a whole run, because
- * an engine has addresses for only about 30. Its name sorts before those above: Docker publishes a
- * container's ports through its first network by name, and picks new ones when that changes.
+ * an engine has addresses for only about 30. Its name sorts before those above, because Docker publishes
+ * ports through a container's first network by name, and cuts their connections when that changes.
  */
 export function defaultNetwork(run: Run): Promise<string> {
   const { member } = run;
