@@ -1,0 +1,7 @@
+ARG BASE
+FROM ${BASE}
+WORKDIR /app
+COPY . .
+USER node
+EXPOSE 3000
+CMD ["node", "server.mjs"]
