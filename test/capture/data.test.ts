@@ -67,7 +67,7 @@ const values: Record<string, unknown> = {
   cycles: cyclic(),
 };
 
-describe.each(containers.map((inside, index) => ({ inside, index })))("container $index", ({ inside }) => {
+describe.each(containers)("in $image", ({ inside }) => {
   test.for(Object.keys(values))("%s arrive and come back", async (name) => {
     const value = values[name];
     const [seen, returned] = await inside((given: unknown) => [observe(given), given], value);

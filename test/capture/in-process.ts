@@ -15,10 +15,7 @@ export function reviveHere(captured: ReturnType<typeof capture>, revivers = {}, 
     load: async (id: string) => loadedModules().get(id)?.namespace ?? import(id),
     script: (index: number) => runInThisContext(`(${captured.code.scripts[index]!.code})`),
     moduleVariable: () => undefined,
-    loaded: () =>
-      [...loadedModules().all()]
-        .filter(({ id }) => id.includes("/fixtures/"))
-        .map(({ id, namespace }) => [id, namespace]),
+    loaded: () => [],
   };
   return revive(captured.values, modules as any, revivers, onRoot);
 }

@@ -131,6 +131,7 @@ describe("code", () => {
   test("new.target and super() of a function around it", () => {
     const arrows: unknown[] = [];
     class Odd extends Object {
+      // oxlint-disable-next-line constructor-super
       constructor() {
         const start = () => super();
         arrows.push(start, () => new.target);
@@ -248,7 +249,7 @@ describe("values that cannot be copied", () => {
 });
 
 describe("found in the container, before the function runs", () => {
-  const [inside] = containers;
+  const { inside } = containers[0]!;
   const ran = () => {
     throw new Error("the function ran");
   };
@@ -256,7 +257,7 @@ describe("found in the container, before the function runs", () => {
   test("an initializer whose result the host has changed", async () => {
     const wallet = new Wallet(1);
     [1].forEach(() => wallet.add(1));
-    await expect(inside!(() => [ran(), wallet])).rejects.toThrow(
+    await expect(inside(() => [ran(), wallet])).rejects.toThrow(
       /Cannot send `wallet` .* differs from the host's at `#coins`\.\n {2}captured by the function at test\/capture\/refusals/,
     );
   });
@@ -267,22 +268,22 @@ describe("found in the container, before the function runs", () => {
     const encoder = make();
     const breakIt = () => (state.broken = make !== undefined);
     breakIt();
-    await expect(inside!(() => encoder)).rejects.toThrow(/`encoder` .* its initializer throws Error/);
+    await expect(inside(() => encoder)).rejects.toThrow(/`encoder` .* its initializer throws Error/);
   });
 
-  test.skip("an export that the host has changed", async () => {
+  test("an export that the host has changed", async () => {
     const alias = settings;
     alias.retries = 5;
-    await expect(inside!(() => [ran(), alias, settings])).rejects.toThrow(
+    await expect(inside(() => [ran(), alias, settings])).rejects.toThrow(
       /it is also `settings` of test\/capture\/fixtures\/shapes\.ts, which starts fresh .* at `retries`/,
     );
-    expect(await inside!(() => alias)).toEqual({ retries: 5 });
+    expect(await inside(() => alias)).toEqual({ retries: 5 });
   });
 
   test("but not data that a test has put into an export", async () => {
     const user = { name: "a" };
     users.push(user);
-    expect(await inside!(() => [user, typeof users])).toEqual([user, "object"]);
+    expect(await inside(() => [user, typeof users])).toEqual([user, "object"]);
   });
 });
 

@@ -44,8 +44,8 @@ const { block } = fc.letrec<{ block: string; scope: string }>((tie) => ({
     ),
 }));
 
-test.for(containers.map((inside, index) => ({ inside, index })))(
-  "generated nested scopes behave as on the host, in container $index",
+test.for(containers.map((container, index) => ({ ...container, index })))(
+  "generated nested scopes behave as on the host, in $image",
   async ({ inside, index }) => {
     const folder = mkdtempSync(join(tmpdir(), "vic-scopes-"));
     onTestFinished(() => rmSync(folder, { recursive: true }));

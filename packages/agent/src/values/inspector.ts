@@ -1,4 +1,5 @@
 import type { Runtime, Session } from "node:inspector";
+import { runInThisContext } from "node:vm";
 
 /** What V8 shows a debugger of a value: slots such as `[[Scopes]]`, and private fields. */
 export interface Hidden {
@@ -23,11 +24,13 @@ export class Inspector {
 
   constructor(readonly session: Session) {
     session.connect();
-    Reflect.set(globalThis, HANDLE, this.box);
+    // The protocol evaluates in the main realm, which in a vm pool is not this one.
+    const global = runInThisContext("globalThis") as object;
+    Reflect.set(global, HANDLE, this.box);
     this.boxId = this.post<Runtime.EvaluateReturnType>("Runtime.evaluate", {
       expression: HANDLE,
     }).result.objectId!;
-    Reflect.deleteProperty(globalThis, HANDLE);
+    Reflect.deleteProperty(global, HANDLE);
   }
 
   post<Result>(method: string, parameters: object = {}): Result {
