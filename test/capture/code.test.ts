@@ -3,9 +3,9 @@ import { EventEmitter } from "node:events";
 import * as path from "node:path";
 import nodePath, { join } from "node:path";
 import { promisify } from "node:util";
-import { describe } from "vitest";
+import { describe, expect, test, vi } from "vitest";
 import * as z from "zod";
-import { same } from "./differential.js";
+import { containers, same } from "./differential.js";
 import { greetAs, greeter, makeCounter, makeLabeller } from "./fixtures/factories.js";
 import { double, KEY, NOTHING, Shape, Status, Vault, Wallet } from "./fixtures/shapes.js";
 
@@ -418,6 +418,12 @@ describe("initializers that run again", () => {
     let checks = 0;
     const counted = z.string().refine(() => ++checks);
     return () => [counted.parse("a"), checks];
+  });
+  test("a spy that an initializer is given reports its calls", async () => {
+    const check = vi.fn(() => true);
+    const checked = z.string().refine(check);
+    await containers[0]!.inside(() => checked.parse(typeof check));
+    expect(check.mock.calls).toEqual([["function"]]);
   });
   same("an awaited initializer", async () => {
     const encoder = await Promise.resolve(new TextEncoder());

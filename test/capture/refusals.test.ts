@@ -3,7 +3,8 @@ import { once } from "node:events";
 import { createReadStream } from "node:fs";
 import { createServer, Socket } from "node:net";
 import { hostname } from "node:os";
-import { describe, expect, test } from "vitest";
+
+import { describe, expect, test, vi } from "vitest";
 import * as z from "zod";
 import { Refusal } from "../../packages/host/src/capture/index.js";
 import { containers } from "./differential.js";
@@ -248,7 +249,7 @@ describe("values that cannot be copied", () => {
   });
 });
 
-describe("found in the container, before the function runs", () => {
+describe("through a real call, before the function runs", () => {
   const { inside } = containers[0]!;
   const ran = () => {
     throw new Error("the function ran");
@@ -278,6 +279,18 @@ describe("found in the container, before the function runs", () => {
       /it is also `settings` of test\/capture\/fixtures\/shapes\.ts, which starts fresh .* at `retries`/,
     );
     expect(await inside(() => alias)).toEqual({ retries: 5 });
+  });
+
+  test("a spy that an initializer would make again, whose calls would go missing", async () => {
+    const setup = { onError: vi.fn(), schema: z.string() };
+    await expect(inside(() => setup.onError())).rejects.toThrow(
+      "`setup.onError` into the container: the initializer of `setup` runs again there",
+    );
+    const unseen = vi.fn();
+    const wrapped = z.string().refine(unseen);
+    await expect(inside(() => wrapped)).rejects.toThrow(
+      "it is made from `unseen`, whose value on the host cannot be read",
+    );
   });
 
   test("but not data that a test has put into an export", async () => {

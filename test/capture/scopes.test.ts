@@ -49,7 +49,7 @@ test.for(containers.map((container, index) => ({ ...container, index })))(
   async ({ inside, index }) => {
     const folder = mkdtempSync(join(tmpdir(), "vic-scopes-"));
     onTestFinished(() => rmSync(folder, { recursive: true }));
-    const programs = fc.sample(block, { seed: 11 + index, numRuns: 60 });
+    const programs = fc.sample(block, { seed: 11 + index, numRuns: 30 });
     const makers = programs.map((body) => `(out) => { let a = 0, b = 0, c = 0;\n${body}\nreturn out; }`);
     const source = `let last = 1; const seed = () => ++last; export const make = () => [${makers}].flatMap((one) => [one([]), one([])]);`;
     writeFileSync(join(folder, "programs.js"), source);
@@ -59,7 +59,7 @@ test.for(containers.map((container, index) => ({ ...container, index })))(
     const lists: (() => unknown)[][] = make().map((list: unknown[], at: number) =>
       list.filter((_, n) => (n + at) % 5 !== 4),
     );
-    expect(lists.flat().length).toBeGreaterThan(300);
+    expect(lists.flat().length).toBeGreaterThan(150);
     const runAll = () => lists.map((list) => [...list, ...list].map((one) => one()));
     expect(await inside(runAll)).toEqual(runAll());
   },

@@ -1,6 +1,6 @@
 import { EventEmitter } from "node:events";
 import type { URL } from "node:url";
-import { isFakeDate, RealDate, type BuiltInType } from "./built-in-types.js";
+import { isFakeDate, isNative, RealDate, type BuiltInType } from "./built-in-types.js";
 import { describeArrayBuffer, keysOfView, Views } from "./describe-binary.js";
 import { Flag, isObject, Kind, ownValue, SLOT_SIZE, type Shape, type Slot } from "./format.js";
 import type { Edge, Graph } from "./graph.js";
@@ -73,7 +73,9 @@ export class DataDescriber {
       let descriptor = Object.getOwnPropertyDescriptor(owner, key);
       if (!descriptor) continue;
       if (!("value" in descriptor)) {
-        const internal = shape.kind === Kind.Error && (key === "stack" || isNodeError(owner));
+        // V8 keeps a stack behind a getter, and Node the details of some errors.
+        const isStack = key === "stack" && descriptor.get !== undefined && isNative(descriptor.get);
+        const internal = isStack || (shape.kind === Kind.Error && isNodeError(owner));
         const read = internal ? Reflect.get : this.readAccessor;
         if (read) descriptor = { ...descriptor, value: read(owner, key), writable: true };
       }

@@ -8,7 +8,8 @@ import { refusalMessage } from "./walk/message.js";
 import { reachedModules, refuseForkedState } from "./walk/module-state.js";
 import { capturedNames } from "./walk/names.js";
 import { Decisions, Pass } from "./walk/pass.js";
-import { recover, refuseCopiesOfRemade } from "./walk/recover.js";
+import { recover } from "./walk/recover.js";
+import { refuseRemadeTwice } from "./walk/remade.js";
 import { findSharing } from "./walk/sharing.js";
 import { walk } from "./walk/walk.js";
 
@@ -49,7 +50,7 @@ function isFinal(pass: Pass): boolean {
     for (const id of surprises) pass.decisions.reached.add(id);
     if (surprises.length > 0) return false;
     refuseForkedState(pass, reached);
-    refuseCopiesOfRemade(pass);
+    refuseRemadeTwice(pass);
     if (pass.failures.length === 0) return true;
   }
   const { progressed, failure } = recover(pass);

@@ -2,7 +2,7 @@ import type { Encoded, StandIn } from "../../../agent/src/values/types.js";
 import type { BundleRequest } from "../bundle/types.js";
 
 export interface CaptureOptions {
-  /** Asked first, once for every object and function met. To refuse one, it throws a `Refusal`. */
+  /** Asked first about every object and function met; once, if it has a stand-in. To refuse one, it throws a `Refusal`. */
   readonly standIn: (value: object) => StandIn | undefined;
 }
 

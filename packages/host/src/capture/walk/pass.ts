@@ -44,9 +44,15 @@ export class Decisions {
 
   constructor(
     readonly loaded: LoadedModules,
-    readonly options: CaptureOptions,
+    private readonly options: CaptureOptions,
   ) {
     this.exports = new Exports(loaded);
+  }
+
+  standInFor(value: object): StandIn | undefined {
+    const standIn = this.standIns.get(value) ?? this.options.standIn(value);
+    if (standIn) this.standIns.set(value, standIn);
+    return standIn;
   }
 }
 
@@ -67,8 +73,8 @@ export class Pass {
   /** Modules whose exports were copied, on the assumption that the container does not evaluate them. */
   readonly assumedUnreached = new Set<string>();
   readonly copiedSymbols = new Set<unknown>();
-  /** The objects inside values that are made again, each with the name of its variable. */
-  readonly remade = new Map<object, string>();
+  /** The objects inside values that are made again, each with the node and the name of its variable. */
+  readonly remade = new Map<object, { id: number; name: string; path: () => string }>();
   readonly requests = new Map<string, ModuleRequest>();
   readonly moduleVariables = new Map<string, { moduleId: string; name: string }>();
   /** The shipped classes, by their place in the source. */

@@ -1,6 +1,6 @@
 import { types } from "node:util";
 import { isObject } from "../../../../agent/src/values/format.js";
-import { outlineOf } from "../../../../agent/src/values/outline.js";
+
 import { an, Refusal } from "../../../../agent/src/values/refusal.js";
 import { isReassigned } from "../code/variables.js";
 import { lookUp } from "./closure.js";
@@ -115,26 +115,4 @@ function explain(
     }
   }
   return { id: failed, refusal: new Refusal(refusal.reason, fix) };
-}
-
-/** What an initializer makes again must not travel as a copy too, unless the initializer is given that copy. */
-export function refuseCopiesOfRemade(pass: Pass): void {
-  const { graph, decisions, remade, travel } = pass;
-  const copied = [...remade.keys()].filter((value) => {
-    const id = graph.idOf(value);
-    return id !== undefined && !decisions.standIns.has(value) && (travel.get(id) ?? "source") === "source";
-  });
-  if (copied.length === 0) return;
-  const given = new Set<unknown>();
-  const inputs = pass.variables.filter(({ step }) => "declared" in step.unit).map(({ value }) => value);
-  outlineOf(
-    inputs,
-    (inner) =>
-      !decisions.reruns.has(inner) && !decisions.exports.moduleOf(inner) && Boolean(given.add(inner)),
-  );
-  for (const value of copied.filter((one) => !given.has(one))) {
-    const reason = `it is also a part of \`${remade.get(value)}\`, whose initializer runs again and makes another`;
-    const refusal = new Uncopyable(reason, `Reach it through \`${remade.get(value)}\` inside the function.`);
-    pass.failures.push({ id: graph.idOf(value)!, refusal });
-  }
 }

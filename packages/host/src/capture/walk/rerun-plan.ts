@@ -17,7 +17,7 @@ import type { Decisions, VariableStep } from "./pass.js";
 
 // Whether running a variable's initializer again can be trusted to give what the host has.
 
-const MACHINE_GLOBALS = ["process", "Date", "Math", "performance", "crypto"];
+const HOST_GLOBALS = ["process", "Date", "Math", "performance", "crypto", "vi"];
 const PURE_BUILTINS = /^node:(util|path|url|module|events|buffer|assert)\b/;
 
 /** Whether it has an initializer that makes more than a function or a class. */
@@ -64,7 +64,7 @@ function obstacle(
   if (typeof unit === "string") return `the initializer of ${name} cannot run again: ${unit}`;
   const change = findChange(syntax, variable);
   if (change !== undefined) return `${name} is changed at ${locate(decisions.loaded, syntax, change)}`;
-  if (seen.size > 0 && readsMachine(decisions, unit)) {
+  if (seen.size > 0 && belongsToHost(decisions, unit)) {
     return `it is made from ${name}, whose value on the host cannot be read because no function mentions it`;
   }
 
@@ -106,10 +106,11 @@ function findChange(syntax: Syntax, variable: Variable): number | undefined {
   return undefined;
 }
 
-/** Whether it looks like data about the machine, which must keep the value that it has on the host. */
-function readsMachine({ loaded }: Decisions, { syntax, eagerGlobals, free }: DeclarationUnit): boolean {
-  if (MACHINE_GLOBALS.some((name) => eagerGlobals.has(name))) return true;
-  return free.some(({ variable, eager }) => {
+/** Whether it looks like a fact about the machine or like a spy, for which only the host's own will do. */
+function belongsToHost({ loaded }: Decisions, { syntax, eagerGlobals, free }: DeclarationUnit): boolean {
+  if (HOST_GLOBALS.some((name) => eagerGlobals.has(name))) return true;
+  return free.some(({ variable, eager, members }) => {
+    if (eager && members?.has("vi")) return true;
     const specifier = eager ? importSpecifierOf(syntax, variable) : undefined;
     const module = specifier === undefined ? undefined : loaded.imported(specifier);
     return module?.origin === "builtin" && !PURE_BUILTINS.test(module.id);

@@ -163,10 +163,10 @@ function outlineOfRerun(pass: Pass, value: object, { name }: Variable): string {
   const { decisions, graph } = pass;
   return outlineOf(value, (inner, path) => {
     if (inner !== value && (decisions.exports.find(inner) || importedObject(decisions, inner))) return false;
-    pass.remade.set(inner, name);
+    pass.remade.set(inner, { id: graph.current, name, path });
     try {
-      // A spy's state travels by other means, and a Node class has other insides in another version.
-      return !decisions.standIns.has(inner) && !refuseIfLive(decisions, inner);
+      // A Node class has other insides in another version.
+      return !decisions.standInFor(inner) && !refuseIfLive(decisions, inner);
     } catch (refusal) {
       graph.current = graph.reserve({ text: path() }).id;
       throw refusal;

@@ -39,12 +39,9 @@ function describe(pass: Pass, value: object | symbol): Shape | undefined {
   const module = decisions.exports.moduleOf(value);
   if (module && module.origin !== "test") return pass.describeModule(module.id);
 
-  const standIn =
-    decisions.standIns.get(value) ?? (graph.current > 1 ? decisions.options.standIn(value) : undefined);
-  if (standIn) {
-    decisions.standIns.set(value, standIn);
-    return { kind: Kind.StandIn, head: [standIn.kind, graph.slot(standIn.data, { text: "" })] };
-  }
+  // The first node is the object that holds the roots.
+  const standIn = graph.current > 1 ? decisions.standInFor(value) : undefined;
+  if (standIn) return { kind: Kind.StandIn, head: [standIn.kind, graph.slot(standIn.data, { text: "" })] };
   const rerun = decisions.reruns.get(value);
   if (rerun) return describeRerun(pass, rerun, value);
   if (types.isProxy(value)) {
