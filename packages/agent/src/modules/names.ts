@@ -4,6 +4,8 @@ export const SCRIPT_PREFIX = "bundle:";
 /** The roots of a capture that belong to its modules. */
 export const MOCK_ROOT = "vi.mock ";
 export const SPIES_ROOT = "vi.spyOn";
+/** The kind of stand-in for what a spy on a module has replaced. */
+export const SPIED_ORIGINAL = "spied original";
 
 /** The parameters of Vitest's wrapper around a module, in its order. */
 export const MODULE_VARIABLES = [

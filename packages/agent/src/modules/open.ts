@@ -4,8 +4,8 @@ import { Changes } from "./changes.js";
 import { endOfLoading } from "./coverage.js";
 import { createModules } from "./index.js";
 import { Mocks } from "./mocks.js";
-import { SPIES_ROOT } from "./names.js";
-import { placeSpies } from "./spies.js";
+import { SPIED_ORIGINAL, SPIES_ROOT } from "./names.js";
+import { placeSpies, spiedOriginal } from "./spies.js";
 import type { CallModules, ModulesOptions, PlacedSpy } from "./types.js";
 
 export interface CallOptions extends Omit<ModulesOptions, "mock"> {
@@ -19,7 +19,8 @@ export async function openCall(options: CallOptions): Promise<{ revived: Revived
   const changes = new Changes();
   try {
     const modules = createModules({ ...options, mock: (id) => mocks.namespace(id) }, changes);
-    const revived = await revive(options.values, modules, options.revivers, (root) => (mocks.root = root));
+    const revivers = { ...options.revivers, [SPIED_ORIGINAL]: spiedOriginal };
+    const revived = await revive(options.values, modules, revivers, (root) => (mocks.root = root));
     mocks.complete = true;
     await placeSpies((revived.roots[SPIES_ROOT] ?? []) as PlacedSpy[], modules, changes);
     endOfLoading();

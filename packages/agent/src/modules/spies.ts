@@ -1,6 +1,6 @@
 import type { Changes } from "./changes.js";
 import { isObject } from "./namespaces.js";
-import type { Modules, Namespace, PlacedSpy } from "./types.js";
+import type { Modules, Namespace, PlacedSpy, SpiedOriginal } from "./types.js";
 
 interface Spy {
   (...args: unknown[]): unknown;
@@ -15,15 +15,9 @@ export async function placeSpies(
   modules: Modules,
   changes: Changes,
 ): Promise<void> {
-  for (const { id, path, key, slot, spy } of spies) {
-    let holder: unknown = await modules.load(id);
-    for (const step of path) holder = isObject(holder) ? holder[step] : undefined;
-    if (!isObject(holder)) {
-      throw new Error(
-        `Cannot spy on \`${[...path, key].join(".")}\` of ${id} in the container: ` +
-          `a module starts fresh there, and then has no \`${path.join(".")}\`.\nCall vi.spyOn() inside the function.`,
-      );
-    }
+  for (const placed of spies) {
+    const { key, slot, spy } = placed;
+    const holder = holderOf({ ...placed, namespace: await modules.load(placed.id) });
     const own = Object.getOwnPropertyDescriptor(holder, key);
     if (slot !== "value") {
       const accessors = { get: own?.get, set: own?.set, [slot]: spy };
@@ -33,6 +27,29 @@ export async function placeSpies(
       replace(holder, key, own, spy, changes);
     }
   }
+}
+
+/** What the fresh module has where the host's has a spy. Values come alive before spies are placed. */
+export function spiedOriginal(place: SpiedOriginal): unknown {
+  const { key, slot } = place;
+  for (let holder = holderOf(place); holder; holder = Object.getPrototypeOf(holder)) {
+    if (slot === "value") return holder[key];
+    const descriptor = Object.getOwnPropertyDescriptor(holder, key);
+    if (descriptor) return descriptor[slot] ?? (slot === "get" ? () => descriptor.value : undefined);
+  }
+  return undefined;
+}
+
+function holderOf({ id, namespace, path, key }: SpiedOriginal): Namespace {
+  const holder = path.reduce<unknown>(
+    (value, step) => (isObject(value) ? value[step] : undefined),
+    namespace,
+  );
+  if (isObject(holder)) return holder;
+  throw new Error(
+    `Cannot spy on \`${[...path, key].join(".")}\` of ${id} in the container: ` +
+      `a module starts fresh there, and then has no \`${path.join(".")}\`.\nCall vi.spyOn() inside the function.`,
+  );
 }
 
 /** A module that made the spy itself, as files in `__mocks__` do, still calls its fresh copy directly. */

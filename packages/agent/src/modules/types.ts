@@ -128,14 +128,22 @@ export interface MockedModule {
   readonly exports: Namespace;
 }
 
-/** A spy that the host has put on a module, or on an object that it exports. */
-export interface PlacedSpy {
-  readonly id: string;
-  /** From the namespace to the object that holds the spy. */
+/** A property of a module, or of an object that it exports. */
+export interface Place {
+  /** From the namespace to the object that has the property. */
   readonly path: readonly string[];
   readonly key: string;
   readonly slot: "value" | "get" | "set";
+}
+
+export interface PlacedSpy extends Place {
+  readonly id: string;
   readonly spy: unknown;
+}
+
+export interface SpiedOriginal extends Place {
+  readonly id: string;
+  readonly namespace: Namespace;
 }
 
 /** Counts from before the function started, and from then on. */

@@ -100,8 +100,11 @@ function redirect(code: string, { dynamicImports, importMetas }: Scan): string {
   return result + code.slice(copied);
 }
 
-/** Frames lead to the package's own file, as on the host; Vitest follows its source map from there. */
+/** Drops the `//#` comments at the end. They are large, and esbuild would follow a source map past the file itself. */
 export function withoutSourceMap(code: string): string {
-  const start = code.lastIndexOf("\n//# sourceMappingURL=");
-  return start !== -1 && /^\n\/\/# [^\s`]+\s*$/.test(code.slice(start)) ? code.slice(0, start) : code;
+  let end = code.length;
+  for (let start; (start = code.lastIndexOf("\n//# ", end - 1)) !== -1 && start < end; end = start) {
+    if (!/^\n\/\/# \w+=[^\s`]*\s*$/.test(code.slice(start, end))) break;
+  }
+  return code.slice(0, end);
 }

@@ -32,14 +32,10 @@ export class SentSpies {
     const property = restore && spiedProperty(restore);
     const spiedOn = property && installedSpy(property) === spy ? globalSpot(property, spy) : undefined;
     const { calls, contexts, instances, invocationCallOrder, results, settledResults } = spy.mock;
-    const history = {
-      calls,
-      contexts,
-      instances,
-      invocationCallOrder,
-      results,
-      settledResults,
-    } as SpyHistory;
+    // Copies: where a module exports the spy, its own lists would travel as parts of that module, and so start fresh.
+    const lists = { calls, contexts, instances, invocationCallOrder, results, settledResults };
+    const copies = Object.entries(lists).map(([name, list]) => [name, [...list]]);
+    const history = Object.fromEntries(copies) as SpyHistory;
     const inherited = config.mockOriginal ?? {};
     const isOwn = ([key]: [string, unknown]): boolean => !(key in plainSpy()) && !(key in inherited);
     return {

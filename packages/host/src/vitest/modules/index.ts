@@ -92,6 +92,8 @@ function createSource(): ModuleSource {
 /** A node loses its map whenever a mock takes its place, so the map is read from what was fetched. */
 function sourceMapIn(meta: ModuleNode["meta"]): EncodedSourceMap | undefined {
   if (meta?.sourceMap) return JSON.parse(meta.sourceMap);
-  const inline = /\n\/\/# sourceMappingURL=data:application\/json;base64,(\S+)\s*$/.exec(meta?.code ?? "");
+  const inline = [
+    ...(meta?.code ?? "").matchAll(/^\/\/# sourceMappingURL=data:application\/json;base64,(\S+)$/gm),
+  ].at(-1);
   return inline ? JSON.parse(Buffer.from(inline[1]!, "base64").toString()) : undefined;
 }

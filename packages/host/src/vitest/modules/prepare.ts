@@ -21,7 +21,7 @@ export async function prepareCall(
   const doubles = new TestDoubles();
   const captureAll = (): Capture => {
     for (;;) {
-      const capture = captureValues(doubles.around(roots), loadedModules(), options);
+      const capture = captureValues(doubles.around(roots), loadedModules(), doubles.options(options));
       if (!doubles.findAhead(capture.code.modules)) return capture;
     }
   };

@@ -1,9 +1,10 @@
 import { isBuiltin } from "node:module";
 import { types } from "node:util";
 import { isObject } from "../../../../agent/src/modules/namespaces.js";
-import type { Namespace, PlacedSpy } from "../../../../agent/src/modules/types.js";
+import type { Namespace, PlacedSpy, SpiedOriginal } from "../../../../agent/src/modules/types.js";
 import { memo } from "../../bundle/memo.js";
-import { nodeOf, worker } from "./runner.js";
+import { closureVariable } from "../../capture/closure-variables.js";
+import { MOCK_PREFIX, nodeOf, worker } from "./runner.js";
 
 /** How many properties lie at most between a namespace and a spy's holder: `db.client.users`, `Pool.prototype`. */
 const PROJECT_DEPTH = 4;
@@ -38,6 +39,27 @@ export function spiesOn(id: string): PlacedSpy[] {
     }
   }
   return spies;
+}
+
+const origins = new WeakMap<object, { original: unknown; place: SpiedOriginal } | undefined>();
+
+/** For a spy from `vi.spyOn` on a module: the function that it replaced, and where a fresh module has that. */
+export function originOf(value: object): { original: unknown; place: SpiedOriginal } | undefined {
+  if (!isSpy(value)) return undefined;
+  return memo(origins, value, () => {
+    const config = closureVariable((value as { getMockName(): string }).getMockName, "config")?.value;
+    const original = (config as { mockOriginal?: unknown } | undefined)?.mockOriginal;
+    for (const { id, exports } of original ? worker().evaluatedModules.idToModuleMap.values() : []) {
+      if (id.startsWith(MOCK_PREFIX) || id === worker().filepath) continue;
+      const placed = spiesOn(id).find(({ spy }) => spy === value);
+      if (placed)
+        return {
+          original,
+          place: { id, namespace: exports!, path: placed.path, key: placed.key, slot: placed.slot },
+        };
+    }
+    return undefined;
+  });
 }
 
 function isSpy(value: unknown): boolean {

@@ -1,9 +1,10 @@
-import { MOCK_ROOT, SPIES_ROOT } from "../../../../agent/src/modules/names.js";
-import type { ModuleRequest, PlacedSpy } from "../../../../agent/src/modules/types.js";
+import { MOCK_ROOT, SPIED_ORIGINAL, SPIES_ROOT } from "../../../../agent/src/modules/names.js";
+import type { ModuleRequest, PlacedSpy, SpiedOriginal } from "../../../../agent/src/modules/types.js";
 import type { Bundle } from "../../bundle/types.js";
+import type { CaptureOptions } from "../../capture/types.js";
 import { mockedModule, mockFor, runFactory } from "./mocks.js";
 import { MOCK_PREFIX, mocker, nodeOf, worker } from "./runner.js";
-import { maySpy, spiesOn } from "./spies.js";
+import { maySpy, originOf, spiesOn } from "./spies.js";
 
 /** The mocks and spies that one call reaches. They travel as captured values, so they have the host's state. */
 export class TestDoubles {
@@ -20,6 +21,20 @@ export class TestDoubles {
       ...roots,
       ...(this.#spies.length > 0 && { [SPIES_ROOT]: this.#spies }),
     };
+  }
+
+  /** A spy takes along the function that it replaced. That must be the fresh module's own, not a copy with the host's state. */
+  options(options: CaptureOptions): CaptureOptions {
+    if (!this.#maySpy) return options;
+    const originals = new Map<unknown, SpiedOriginal>();
+    const standIn: CaptureOptions["standIn"] = (value) => {
+      const origin = originOf(value);
+      if (origin) originals.set(origin.original, origin.place);
+      return originals.has(value)
+        ? { kind: SPIED_ORIGINAL, data: originals.get(value) }
+        : options.standIn(value);
+    };
+    return { ...options, standIn };
   }
 
   /** Follows the imports that the host has made, which takes no `await`. Returns whether it found more. */

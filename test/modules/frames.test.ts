@@ -1,0 +1,63 @@
+import { test } from "vitest";
+import { runVitest } from "../harness/project.js";
+import { expectAllPassed, opening, pkg } from "./support.js";
+
+const thrower = `interface Unused { a: 1 }\nexport function fail(text: string) {\n  const é = "𝒳"; throw new Error(text + é);\n}\n`;
+const odd = (text: string) => `\uFEFF${text.replaceAll("\n", "\r\n")}`;
+
+const suite = (image: string) => `${opening(`{ image: ${image}, shared: true }`)}
+  import { fail } from "../src/clean";
+  import { fail as failOdd } from "../src/with space (1)/größe 文";
+  import { make } from "../src/first-line.js";
+  import { call as viaCommonJs } from "cjs";
+  import { call as viaModule } from "esm";
+
+  // The frames in the user's files and packages, without the names of functions.
+  const frames = (error) => error.stack.split("\\n").filter((line) => line.includes("/project/"))
+    .map((line) => /((file:\\/\\/)?\\/tmp.*:\\d+:\\d+)\\)?$/.exec(line)[1]);
+  const same = (name, count, body) => test(name, async () => {
+    const there = frames(await box(body)().catch((error) => error)).slice(0, count);
+    const here = frames(await (async () => body())().catch((error) => error)).slice(0, count);
+    expect(here).toHaveLength(count);
+    expect(there).toEqual(here);
+  });
+  const helper = (n: number) => { const 文 = n; return fail("in helper " + 文); };
+  const made = make("closure");
+  class Thing { #secret = 1; method() { return [this.#secret].map(() => helper(2)); } }
+
+  same("test file and project module", 3, () => helper(1));
+  same("class", 5, () => new Thing().method());
+  same("odd file", 2, () => failOdd("odd"));
+  same("closure on a module's first line", 2, () => made());
+  same("packages", 6, () => viaModule(() => viaCommonJs(() => fail("deep"))));
+  same("module that only the container had loaded", 1, async () => (await import("../src/late")).fail("late"));
+  same("assertion", 1, () => {
+    expect({ a: 1 })
+      .toEqual({ a: 2 });
+  });
+  test("a host error passes through unchanged", async () => {
+    const error = new Error("host");
+    expect(frames(await box(() => { throw error; })().catch((thrown) => thrown))[0]).toBe(frames(error)[0]);
+  });`;
+
+test("frames name the same file, line and column as on the host", async () => {
+  const run = await runVitest({
+    "src/clean.ts": thrower,
+    "src/late.ts": thrower,
+    "src/with space (1)/größe 文.ts": odd(thrower),
+    "src/first-line.js": `export const make = (text) => () => { throw new Error(text); };`,
+    ...pkg("cjs", {}, { "index.js": odd(`exports.call = (fn) => { return fn(); };\n`) }),
+    ...pkg(
+      "esm",
+      { type: "module", main: "ä b.js" },
+      {
+        "ä b.js": odd(
+          `const hooks = { run: (fn) => fn() };\n\nexport function call(fn) {\n  return import.meta.url &&   hooks.run(fn);\n}\n`,
+        ),
+      },
+    ),
+    "clean/a.test.ts": suite("images.node24"),
+    "odd ü/a b.test.ts": odd(suite("images.node18")),
+  });
+  expectAllPassed(run, 16);
+});
