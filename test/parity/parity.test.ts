@@ -7,6 +7,9 @@ import { config, createProject } from "../harness/project.js";
 const folder = join(import.meta.dirname, "fixtures");
 const files = {
   ...Object.fromEntries(readdirSync(folder).map((name) => [name, readFileSync(join(folder, name), "utf8")])),
+  "node_modules/tiny-matchers/package.json": `{ "name": "tiny-matchers", "type": "module", "main": "index.js" }`,
+  "node_modules/tiny-matchers/index.js": `import { expect } from "vitest";
+    expect.extend({ toBeTiny: (received) => ({ pass: received < 1, message: () => "not tiny" }) });`,
   "vitest.config.ts": config(`{
     globals: true,
     setupFiles: ["./setup.ts"],

@@ -120,6 +120,8 @@ export interface Report {
   readonly diffs: readonly { error: object; diff?: string; actual: string; expected: string }[];
   /** Failures that did not stop the function, as from `expect.soft`, in the form that Vitest reports. */
   readonly softErrors: readonly object[];
+  /** The same for assertions that were not awaited, which Vitest reports once the test has finished. */
+  readonly lateErrors: readonly object[];
   readonly assertions: { readonly global: AssertionCount; readonly local?: AssertionCount };
   readonly skip?: { readonly note?: string };
   readonly meta?: object;

@@ -7,6 +7,8 @@ export interface CallRoots {
   readonly args: unknown[];
   /** From `expect.extend`. */
   readonly matchers?: Record<string, AnyFunction>;
+  /** Packages that call `expect.extend` as they load. */
+  readonly matcherPackages?: object[];
   readonly equalityTesters?: unknown[];
   readonly snapshotSerializers?: unknown[];
   /** What `inject` reads. */

@@ -75,30 +75,29 @@ export class Assertions {
   async settle(): Promise<void> {
     const results = await Promise.allSettled(this.#test.promises ?? []);
     const [first, ...others] = results.filter((result) => result.status === "rejected");
-    for (const { reason } of others) this.#fail(reason);
+    for (const { reason } of others)
+      (this.#test.result.errors ??= []).push(this.#library.processError(reason));
     if (first) throw first.reason;
   }
 
   /** What has happened since the last time. */
-  take(): Pick<Report, "assertions" | "softErrors"> {
+  take(): Pick<Report, "assertions" | "softErrors" | "lateErrors"> {
+    const lateErrors: object[] = [];
     // Vitest puts its checks that each asynchronous assertion was awaited here.
     for (const check of this.#test.onFinished?.splice(0).reverse() ?? []) {
       try {
         check();
       } catch (error) {
-        this.#fail(error);
+        lateErrors.push(this.#library.processError(error));
       }
     }
     const taken = {
+      lateErrors,
       assertions: { global: count(this.global), ...(this.#localUsed && { local: count(this.local) }) },
       softErrors: this.#test.result.errors ?? [],
     };
     this.#resetCounts();
     return taken;
-  }
-
-  #fail(error: unknown): void {
-    (this.#test.result.errors ??= []).push(this.#library.processError(error));
   }
 
   #resetCounts(): void {

@@ -14,8 +14,8 @@ export interface Binding {
   readonly withDefaultLimit: WeakSet<Test>;
   /** The top-level collectors of each file, by its path. */
   readonly collectors: Map<string, readonly unknown[]>;
-  /** What was given to `expect.extend`. */
-  readonly matchers: Map<string, AnyFunction>;
+  /** What was given to `expect.extend`, and where. */
+  readonly matchers: Map<string, { readonly matcher: AnyFunction; readonly site: Error }>;
 }
 
 /** What the library does as tests run. */
@@ -59,6 +59,7 @@ export interface WorkerState {
   current?: Test | Suite;
   readonly filepath?: string;
   readonly config: Vitest.SerializedConfig & Record<string, unknown>;
+  readonly evaluatedModules: Vitest.EvaluatedModules;
   readonly providedContext: Record<string, unknown>;
   readonly rpc: { onUnhandledError(error: unknown, type: string): unknown };
 }

@@ -41,13 +41,17 @@ function callerFile(callee: Callee): string | undefined {
   }
 }
 
-/** The `file:line:column` of the first frame in the user's code. */
-export function userLocation(...sites: readonly Error[]): string | undefined {
-  const locations = sites.flatMap((site) =>
-    [...(site.stack ?? "").matchAll(/^\s+at (?:async )?(?:[^(\n]*? \((.+:\d+:\d+)\)|(.+:\d+:\d+))$/gm)].map(
-      (match) => match[1] ?? match[2]!,
-    ),
+/** The `file:line:column` of each frame. */
+export function frameLocations(site: Error): string[] {
+  const frames = (site.stack ?? "").matchAll(
+    /^ +at (?:async )?(?:[^(\n]*? \((.+:\d+:\d+)\)|(.+:\d+:\d+))$/gm,
   );
+  return [...frames].map((frame) => frame[1] ?? frame[2]!);
+}
+
+/** The first of those in the user's code. */
+export function userLocation(...sites: readonly Error[]): string | undefined {
+  const locations = sites.flatMap(frameLocations);
   return (
     locations.find((location) => !/^node:|^file:|[\\/]node_modules[\\/]/.test(location)) ?? locations.at(-1)
   );

@@ -235,8 +235,10 @@ class Call {
       await this.#runner.calm();
       lease.agent.giveBack(this.#runner, this.#conversation?.fate ?? "reuse");
     }
+    // The try holds on to each of its calls, and must not hold their values with them.
+    this.#conversation = this.#runner = undefined;
     const { test } = this.#invocation;
-    if (binding().settings.keepFailed && test?.result?.state === "fail" && lease.agent.alive) {
+    if (binding().settings.keepFailed && test?.result?.state === "fail" && !test.fails && lease.agent.alive) {
       printUnder(
         test,
         "stderr",

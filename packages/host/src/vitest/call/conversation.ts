@@ -39,6 +39,7 @@ export class Conversation implements RunnerListener {
   fate: "reuse" | "retire" | "end" = "end";
   readonly #with: Participants;
   #interrupted = false;
+  #inHooks = false;
   #additions = 0;
 
   constructor(participants: Participants) {
@@ -49,7 +50,7 @@ export class Conversation implements RunnerListener {
   readonly output = (stream: OutputStream, text: string): void => {
     const { task, failures } = this.#with;
     // A logged error should point at the user's files too.
-    printUnder(task, stream, text.includes("    at ") ? failures.toHostStack(text) : text);
+    printUnder(task, stream, text.includes("    at ") ? failures.mapFrames(text) : text);
   };
 
   stray(origin: string, error: PlainError): void {
@@ -109,6 +110,7 @@ export class Conversation implements RunnerListener {
 
   async #runHook(test: Test, index: number): Promise<void> {
     const { runner } = this.#with;
+    this.#inHooks = true;
     await runner.calm();
     // The test has failed with the reason already.
     if (!runner.alive && this.#interrupted) return;
@@ -152,12 +154,12 @@ export class Conversation implements RunnerListener {
       this.output("stderr", `${String(report.uncaught)} in the container, which fails the test\n`);
     }
     if (report.uncaught || (thrown as Error | undefined)?.name === UNSUPPORTED_ERROR) this.#markBroken();
-    for (const error of report.softErrors) {
-      failures.localize(error);
-      if (!test?.result) throw new Error("expect.soft() can only be used inside a test");
-      test.result.state = "fail";
-      (test.result.errors ??= []).push(error as never);
-    }
+    for (const error of [...report.softErrors, ...report.lateErrors]) failures.localize(error);
+    failWith(test, report.softErrors);
+    // Vitest runs no more of these hooks once it has begun on them.
+    if (test && !this.#inHooks && report.lateErrors.length > 0) {
+      test.context.onTestFinished(() => failWith(test, report.lateErrors));
+    } else failWith(test, report.lateErrors);
     for (const [key, value] of Object.entries(report.meta ?? {})) {
       if (test && key !== "containers" && key !== "__proto__") Reflect.set(test.meta, key, value);
     }
@@ -166,6 +168,14 @@ export class Conversation implements RunnerListener {
   #markBroken(): void {
     const attempt = this.#with.test && attempts.get(this.#with.test);
     if (attempt) attempt.broken = true;
+  }
+}
+
+function failWith(test: Test | undefined, errors: readonly object[]): void {
+  for (const error of errors) {
+    if (!test?.result) throw new Error(`an assertion failed outside any test: ${(error as Error).message}`);
+    test.result.state = "fail";
+    (test.result.errors ??= []).push(error as never);
   }
 }
 

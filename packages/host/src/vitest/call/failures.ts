@@ -16,6 +16,10 @@ export class Failures {
     this.nameImage(thrown);
   }
 
+  mapFrames(text: string): string {
+    return withoutAgentFrames(this.toHostStack(text));
+  }
+
   /** Covers causes, and errors held by other errors. */
   mapStacks(thrown: unknown): void {
     const pending = new Set([thrown]);
@@ -23,7 +27,7 @@ export class Failures {
       if (typeof value !== "object" || value === null || this.#seen.has(value)) continue;
       this.#seen.add(value);
       const stack = stackOf(value);
-      if (stack !== undefined) setStack(value, withoutAgentFrames(this.toHostStack(stack)));
+      if (stack !== undefined) setStack(value, this.mapFrames(stack));
       else if (!Array.isArray(value)) continue;
       for (const { value: member } of Object.values(Object.getOwnPropertyDescriptors(value)))
         pending.add(member);

@@ -24,6 +24,7 @@ export interface Prepared {
 
 export interface Target {
   readonly external: readonly string[];
+  /** Called once the capture has succeeded. */
   nodeVersion(): Promise<string>;
 }
 
@@ -56,10 +57,7 @@ export function prepare(invocation: Invocation, target: Target): Promise<Prepare
     const needsMore = addRootsFor((word) => bundle.chunks.some((chunk) => hasWord(chunk, word)));
     return needsMore ? complete(attempt()) : { capture, bundle, standIns };
   };
-  // oxlint-disable-next-line
-  const nodeVersion = {
-    then: (...args: Parameters<Promise<string>["then"]>) => target.nodeVersion().then(...args),
-  } as Promise<string>;
+  const nodeVersion: PromiseLike<string> = { then: (use, fail) => target.nodeVersion().then(use, fail) };
   const attempt = (): ReturnType<typeof prepareCall> =>
     prepareCall({ ...roots }, { standIn: standIns.find }, { external: target.external, nodeVersion });
   addRootsFor((word) => source.includes(word));

@@ -1,6 +1,8 @@
+import { fileURLToPath } from "node:url";
 import type { CallRole, CallSettings } from "../../../../agent/src/protocol/messages.js";
 import type { CallRoots } from "../../../../agent/src/protocol/roots.js";
 import { binding, workerState } from "../binding.js";
+import { frameLocations } from "../call/call-site.js";
 import { internal, once } from "../internals.js";
 import { SETTINGS_KEY } from "../settings.js";
 import { globalSpies } from "./spies.js";
@@ -78,8 +80,13 @@ const BUILT_IN_SERIALIZERS = 7;
 /** What travels only if the shipped code has this word in it, since much of it is large or cannot travel. */
 export function rootsByWord(): Map<string, (roots: Partial<CallRoots>) => Partial<CallRoots>> {
   const byWord: ReturnType<typeof rootsByWord> = new Map();
-  for (const [name, matcher] of binding().matchers) {
-    byWord.set(name, ({ matchers }) => ({ matchers: { ...matchers, [name]: matcher } }));
+  for (const [name, { matcher, site }] of binding().matchers) {
+    byWord.set(name, ({ matchers, matcherPackages = [] }) => {
+      const namespace = packageAt(site);
+      return namespace
+        ? { matcherPackages: [...matcherPackages, namespace] }
+        : { matchers: { ...matchers, [name]: matcher } };
+    });
   }
   const { [SETTINGS_KEY]: _ours, ...provided } = workerState().providedContext;
   if (Object.keys(provided).length > 0) byWord.set("inject", () => ({ provided }));
@@ -94,4 +101,17 @@ export function rootsByWord(): Map<string, (roots: Partial<CallRoots>) => Partia
     });
   }
   return byWord;
+}
+
+/** The package that was adding its own matchers as it loaded. Importing it in the container adds them there. */
+function packageAt(site: Error): object | undefined {
+  const caller = frameLocations(site)
+    .map((location) => location.replace(/:\d+:\d+$/, ""))
+    .find(
+      (file) => !/[\\/](vitest|@vitest|chai|vitest-in-container)[\\/]|[\\/]dist[\\/]runner\.js$/.test(file),
+    );
+  if (!caller?.includes("node_modules")) return undefined;
+  const path = (caller.startsWith("file:") ? fileURLToPath(caller) : caller).replaceAll("\\", "/");
+  const modules = [...workerState().evaluatedModules.idToModuleMap.values()];
+  return modules.find(({ id }) => id === path || id === caller)?.exports as object | undefined;
 }

@@ -99,7 +99,7 @@ function forMatcher(value: object): StandIn | undefined {
       name,
       inverse,
       args: sample as unknown[],
-      custom: binding().matchers.get(name),
+      custom: binding().matchers.get(name)?.matcher,
     });
   }
   if (!VITEST_MATCHERS.test(className)) return undefined;

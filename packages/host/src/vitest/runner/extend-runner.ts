@@ -96,13 +96,16 @@ function noteCollectors(runner: Runner, binding: Binding): void {
 function recordMatchers(): void {
   const chaiExpect = vitest.chai.expect as unknown as { extend: AnyFunction };
   const extend = chaiExpect.extend;
-  let builtIn: unknown;
+  const builtIn = new Set<unknown>();
+  let record = (added: object): void => void builtIn.add(added);
   chaiExpect.extend = function (expect, added) {
-    // Each new `expect` is extended with Vitest's own matchers first.
-    builtIn ??= added;
-    if (added !== builtIn)
-      for (const [name, matcher] of Object.entries(added as object)) matchers.set(name, matcher);
+    if (!builtIn.has(added)) record(added as object);
     return extend.call(this, expect, added);
   };
+  // Vitest 4 extends each new `expect` with some matchers of its own, which the container has too.
   vitest.createExpect();
+  record = (added) => {
+    const site = new Error("expect.extend");
+    for (const [name, matcher] of Object.entries(added)) matchers.set(name, { matcher, site });
+  };
 }
