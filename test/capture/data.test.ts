@@ -47,6 +47,9 @@ const values: Record<string, unknown> = {
     Object.assign(new Uint8Array(length), { tag: length }),
   ),
   "sparse arrays": [sparse, Array(3), Object.assign([1], { extra: true }), /(?<b>b)/.exec("ab")],
+  "long lists with hidden properties": [Array(1100).fill(1), new Uint8Array(300), Buffer.alloc(300)].map(
+    (list) => Object.defineProperty(list, "hidden", { value: 1 }),
+  ),
   boxes: [Object(1), Object("ab"), Object(false), Object(1n)],
   "null prototypes": Object.assign(Object.create(null), { a: Object.create(null) }),
   "frozen and sealed": [

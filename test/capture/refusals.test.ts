@@ -303,6 +303,7 @@ describe("through a real call, before the function runs", () => {
 describe("the size limit", () => {
   test.for<[string, () => unknown]>([
     ["binary data", () => new Uint8Array(257 * 2 ** 20)],
+    ["numbers", () => Array(2 ** 25).fill(0)],
     ["text", () => "x".repeat(257 * 2 ** 20)],
   ])("%s", ([, make]) => {
     const held = { data: make() };

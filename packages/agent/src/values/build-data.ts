@@ -24,7 +24,7 @@ export function createData({ kind, head, body }: ReadNode): unknown {
     case Kind.Object:
       return {};
     case Kind.Array:
-      return createArray(number(head[0]), body.length);
+      return number(head[0]) === body.length ? [] : createSparseArray(number(head[0]));
     case Kind.Map:
       return new Map();
     case Kind.Set:
@@ -110,9 +110,9 @@ function fillBody({ kind, body, value }: ReadNode, step?: () => void): void {
   }
 }
 
-function createArray(length: number, elements: number): unknown[] {
+export function createSparseArray(length: number): unknown[] {
   const array: unknown[] = [];
-  if (length === elements) return array;
+
   // A far index makes V8 keep the array as a dictionary, so that holes take no memory.
   array[2 ** 32 - 2] = undefined;
   array.length = length;

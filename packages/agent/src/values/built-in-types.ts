@@ -122,8 +122,6 @@ export function isNative(fn: object): boolean {
 }
 
 export function builtInTypeOf(prototype: object): BuiltInType | undefined {
-  // Fake timers point this one's `constructor` at their own.
-  if (prototype === RealDate.prototype) return table.get("Date");
   const constructor = constructorOf(prototype);
   // Node bundles its Headers as `_Headers`.
   const found = constructor && table.get(nameOf(constructor).replace(/^_/, ""));

@@ -1,5 +1,5 @@
 import { Buffer } from "node:buffer";
-import { isDeepStrictEqual, types } from "node:util";
+import { inspect, types } from "node:util";
 import * as threads from "node:worker_threads";
 import { builtInTypeNamed, type BuiltInType } from "./built-in-types.js";
 import { Kind, type Reference, type Shape } from "./format.js";
@@ -67,10 +67,8 @@ function isPooled(view: ArrayBufferView): boolean {
 /** The own keys of a view besides its indices, of which there may be too many to list. */
 export function keysOfView(view: ArrayBufferView, { name }: BuiltInType): (string | symbol)[] {
   if (!types.isTypedArray(view)) return Reflect.ownKeys(view);
-  if (view.length > 16) {
-    const bare = createView(name, view.buffer, view.byteOffset, view.length);
-    if (isDeepStrictEqual(view, Object.setPrototypeOf(bare, Object.getPrototypeOf(view)))) return [];
-  }
+  const bare = (): object => createView(name, view.buffer, view.byteOffset, view.length);
+  if (view.length > 256 && hasOnlyIndices(view, bare())) return [];
   if (view.length > LONGEST_LISTED) {
     throw new Refusal(
       "it is a large typed array with properties",
@@ -78,6 +76,14 @@ export function keysOfView(view: ArrayBufferView, { name }: BuiltInType): (strin
     );
   }
   return Reflect.ownKeys(view).slice(view.length);
+}
+
+/** Compares with a list of the same length. `inspect` is the only way to the other keys that skips the indices. */
+export function hasOnlyIndices(list: object, bare: object): boolean {
+  const options = { showHidden: true, maxArrayLength: 0, depth: 0, customInspect: false, getters: false };
+  return (
+    inspect(list, options) === inspect(Object.setPrototypeOf(bare, Object.getPrototypeOf(list)), options)
+  );
 }
 
 export function createView(name: string, buffer: ArrayBufferLike, offset: number, length: number): object {

@@ -1,7 +1,8 @@
 import { EventEmitter } from "node:events";
 import type { URL } from "node:url";
+import { createSparseArray } from "./build-data.js";
 import { isFakeDate, isNative, RealDate, type BuiltInType } from "./built-in-types.js";
-import { describeArrayBuffer, keysOfView, Views } from "./describe-binary.js";
+import { describeArrayBuffer, hasOnlyIndices, keysOfView, Views } from "./describe-binary.js";
 import { Flag, isObject, Kind, ownValue, SLOT_SIZE, type Shape, type Slot } from "./format.js";
 import type { Edge, Graph } from "./graph.js";
 
@@ -99,8 +100,8 @@ export class DataDescriber {
   }
 
   private array(array: unknown[]): Shape {
-    // Listing the keys of a huge array takes long.
-    if (array.length - 1 in array && array.length >> 1 in array && 0 in array) {
+    // Refuses a huge array before going through it, unless it looks sparse.
+    if ([0, array.length >> 1, array.length - 1].every((index) => index in array)) {
       this.graph.writer.ensureRoom(array.length * SLOT_SIZE);
     }
     const body: Slot[] = [];
@@ -110,9 +111,12 @@ export class DataDescriber {
       body.push(this.graph.slot(descriptor.value, index));
     }
     const fixedLength = !Object.getOwnPropertyDescriptor(array, "length")!.writable;
-    const others = Reflect.ownKeys(array)
-      .slice(body.length)
-      .filter((key) => key !== "length" || fixedLength);
+    const isLongAndPlain =
+      body.length > 1024 &&
+      body.length === array.length &&
+      hasOnlyIndices(array, createSparseArray(array.length));
+    const keys = isLongAndPlain ? ["length"] : Reflect.ownKeys(array).slice(body.length);
+    const others = keys.filter((key) => key !== "length" || fixedLength);
     return this.withProperties({ kind: Kind.Array, head: [array.length], body }, array, others);
   }
 

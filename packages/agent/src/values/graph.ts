@@ -1,4 +1,4 @@
-import { isObject, Kind, type Reference, type Shape, type Slot } from "./format.js";
+import { isObject, Kind, nodeSize, type Reference, type Shape, type Slot } from "./format.js";
 import type { Encoded } from "./types.js";
 import { Writer } from "./writer.js";
 
@@ -83,6 +83,8 @@ export class Graph {
   }
 
   private add(value: unknown, edge: Edge): number {
+    // Those that wait will count at least this much.
+    this.writer.ensureRoom((this.values.length - this.next) * nodeSize(Kind.Object));
     this.parents.push(this.current);
     this.edges.push(edge);
     this.sizes.push(0);
