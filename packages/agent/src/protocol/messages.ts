@@ -103,7 +103,8 @@ export interface AssertionCount {
 export interface SpyCall {
   readonly spy: number;
   readonly args: unknown[];
-  readonly self: unknown;
+  /** Absent where it is the global or builtin that was spied on, of which the host has its own. */
+  readonly self?: unknown;
   readonly threw: boolean;
   readonly value: unknown;
   /** For a returned promise, how it stands; `value` is then what it settled with. */

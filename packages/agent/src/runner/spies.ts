@@ -68,8 +68,7 @@ export class HostSpies {
       const state = twin.spy.mock as unknown as SpyHistory;
       const cleared = state.calls !== twin.known?.calls;
       const first = cleared ? 0 : twin.known!.length;
-      for (let at = first; at < state.calls.length; at++)
-        calls.push(describeCall(twin.data.index, state, at));
+      for (let at = first; at < state.calls.length; at++) calls.push(describeCall(twin.data, state, at));
       twin.onceLeft = Math.max(0, twin.onceLeft - (state.calls.length - first));
       twin.known = { calls: state.calls, length: state.calls.length };
       return { spy: twin.data.index, cleared, onceLeft: twin.onceLeft };
@@ -78,15 +77,20 @@ export class HostSpies {
   }
 }
 
-function describeCall(spy: number, state: SpyHistory, at: number): SpyCall & { order: number } {
+function describeCall(
+  { index, spiedOn }: StandIns["spy"],
+  state: SpyHistory,
+  at: number,
+): SpyCall & { order: number } {
   const result = state.results[at]!;
   const settled = state.settledResults[at]!;
+  const self = state.contexts[at];
   const isPromise = result.type === "return" && result.value instanceof Promise;
   return {
-    spy,
+    spy: index,
     order: state.invocationCallOrder[at]!,
     args: state.calls[at]!,
-    self: state.contexts[at],
+    ...(!(spiedOn && self === follow(spiedOn)) && { self }),
     threw: result.type === "throw",
     value: isPromise ? settled.value : result.value,
     ...(isPromise && { promise: settled.type as SpyCall["promise"] }),

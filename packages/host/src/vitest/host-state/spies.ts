@@ -28,7 +28,7 @@ export class SentSpies {
 
   describe(spy: Spy): StandIns["spy"] {
     const config = configOf(spy);
-    const restore = internal<AnyFunction | undefined>(spy.mockRestore, "restore");
+    const restore = restorerOf(spy);
     const property = restore && spiedProperty(restore);
     const spiedOn = property && installedSpy(property) === spy ? globalSpot(property, spy) : undefined;
     const { calls, contexts, instances, invocationCallOrder, results, settledResults } = spy.mock;
@@ -62,7 +62,9 @@ export class SentSpies {
 }
 
 /** Really calls the spy, so that Vitest keeps its books, but with the result that the twin gave. */
-function replayCall(spy: Spy, { args, self, threw, value, promise }: SpyCall): void {
+function replayCall(spy: Spy, call: SpyCall): void {
+  const { args, threw, value, promise } = call;
+  const self = "self" in call ? call.self : spiedProperty(restorerOf(spy)!).object;
   configOf(spy).onceMockImplementations.unshift(() => value);
   Reflect.apply(spy, self, args);
   const state = spy.mock as unknown as SpyHistory;
@@ -81,6 +83,11 @@ const configs = new WeakMap<Spy, SpyConfig>();
 function configOf(spy: Spy): SpyConfig {
   if (!configs.has(spy)) configs.set(spy, internal(spy.getMockName, "config"));
   return configs.get(spy)!;
+}
+
+/** Only a spy from `vi.spyOn` has one. */
+function restorerOf(spy: Spy): AnyFunction | undefined {
+  return internal(spy.mockRestore, "restore");
 }
 
 const plainSpy = once(() => binding().vitest.vi.fn());
