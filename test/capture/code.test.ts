@@ -314,6 +314,38 @@ describe("classes", () => {
     const tick = ticker.source();
     return () => [tick(), ticker.ticks];
   });
+  same("methods with private names that were wrapped or bound", () => {
+    class Meter {
+      #reading = 2;
+      constructor() {
+        this.read = this.read.bind(this);
+      }
+      read() {
+        return this.#reading;
+      }
+    }
+    const { read } = Meter.prototype;
+    Meter.prototype.read = function () {
+      return read.call(this) + 1;
+    };
+    return new Meter().read;
+  });
+  same("members with odd names", () => {
+    class Odd {
+      static get name() {
+        return "Renamed";
+      }
+      static async *stream() {}
+      "a b"() {
+        return 1;
+      }
+      2() {
+        return 2;
+      }
+    }
+    const { stream } = Odd;
+    return () => [Odd.name, stream.name, new Odd()["a b"](), new Odd()[2]()];
+  });
   same("private fields on built-in types", () => {
     class Tagged extends Map<string, number> {
       #tag = "none";
@@ -424,6 +456,11 @@ describe("initializers that run again", () => {
     const checked = z.string().refine(check);
     await containers[0]!.inside(() => checked.parse(typeof check));
     expect(check.mock.calls).toEqual([["function"]]);
+  });
+  same("import.meta.env, require and a dynamic import", () => {
+    const { env } = import.meta as any;
+    const acorn = require("acorn");
+    return async () => [env.MODE, acorn.version, (await import("./fixtures/shapes.js")).double(2)];
   });
   same("an awaited initializer", async () => {
     const encoder = await Promise.resolve(new TextEncoder());

@@ -30,6 +30,14 @@ describe("stand-ins", () => {
     expect((captured.decode(encode([roots.fn()])) as unknown[])[0]).toBe(original);
   });
 
+  test("cannot be their own data", async () => {
+    const original = {};
+    const captured = capture({ original }, (data) => ({ kind: "thing", data }));
+    await expect(reviveHere(captured, { thing: Object })).rejects.toThrow(
+      "one of them is needed to make itself",
+    );
+  });
+
   test("may be on a cycle, and may be promises", async () => {
     const original = {};
     const holder = { original };

@@ -216,6 +216,14 @@ describe.each(containers)("in $image", ({ inside }) => {
     ["`result.run` back from the container: it is a function", () => ({ run() {} })],
     ["`result[0]` back from the container: it is a Promise", () => [Promise.resolve()]],
     ["`result` back from the container: it is a Proxy", () => new Proxy({}, {})],
+    [
+      "its getter `broken` throws TypeError",
+      () => ({
+        get broken() {
+          return (null as any).x;
+        },
+      }),
+    ],
     ["it is an Array Iterator, whose state cannot be copied", () => [1].values()],
     ["it is a Timeout, whose state cannot be copied", () => setTimeout(() => {})],
     ["it is a Response, whose state cannot be copied", () => new Response("body")],

@@ -171,6 +171,49 @@ describe("code", () => {
     expect(refusalOf(new (Outer.inner())().both)).toContain("it uses the private names of two classes");
   });
 
+  test("an assignment to a constant", () => {
+    /* oxlint-disable no-const-assign */
+    const fixed = Math.random();
+    // @ts-expect-error: the fault under test
+    expect(refusalOf(() => [fixed, (fixed = 1)])).toContain("it assigns to the constant `fixed`");
+    /* oxlint-enable no-const-assign */
+  });
+
+  test("classes and instances that have been tampered with", () => {
+    class Renamed {}
+    Renamed.prototype.constructor = Object;
+    expect(refusalOf(() => Renamed)).toContain("a class whose prototype has another `constructor`");
+    class Base {
+      #a = 1;
+      a = this.#a;
+    }
+    class Derived extends Base {
+      #b = 2;
+      b = this.#b;
+    }
+    const promoted = Object.setPrototypeOf(new Base(), Derived.prototype);
+    expect(refusalOf(() => {}, promoted)).toContain(
+      "a Derived whose private fields are not those of its class",
+    );
+  });
+
+  test("a method with private names whose class stays behind", () => {
+    const { read } = class {
+      #value = 1;
+      read() {
+        return this.#value;
+      }
+    }.prototype;
+    expect(refusalOf(read)).toContain("it uses the private members of a class that does not travel with it");
+  });
+
+  test("an arrow whose `this` is a primitive", () => {
+    function make(this: unknown) {
+      return () => this;
+    }
+    expect(refusalOf(make.call("text"))).toContain("its `this` is a primitive");
+  });
+
   test("state of a module that the container evaluates too", () => {
     const [source, register] = [makeIdSource(), makeRegistrar(1)];
     expect(refusalOf(() => [source(), nextId()])).toMatch(
@@ -290,6 +333,13 @@ describe("through a real call, before the function runs", () => {
     const wrapped = z.string().refine(unseen);
     await expect(inside(() => wrapped)).rejects.toThrow(
       "it is made from `unseen`, whose value on the host cannot be read",
+    );
+  });
+
+  test("a builtin that the container's Node lacks", async () => {
+    const sorted = Array.prototype.toSorted;
+    await expect(inside(() => [ran(), sorted])).rejects.toThrow(
+      /`sorted` .* it is the global `Array.prototype.toSorted` on the host, but not in the container\.\n.*\nUse an image with a newer Node/,
     );
   });
 
