@@ -6,6 +6,6 @@ export { postgres } from "../services/presets/postgres.js";
 export { rabbitmq } from "../services/presets/rabbitmq.js";
 export { redis } from "../services/presets/redis.js";
 export { databaseFixture, serviceFixture, type ServiceFixture } from "../vitest/fixtures/service-fixture.js";
-export type { SqlDetails } from "../services/presets/postgres.js";
+export type { SqlDetails } from "../services/presets/sql.js";
 export type { Credentials, Endpoint } from "../services/presets/preset.js";
 export type { RedisDetails } from "../services/presets/redis.js";

@@ -1,7 +1,7 @@
 import { ContainerError, indent, printable } from "../../container/errors.js";
-import type { Address, DatabaseServerOptions, ExecResult } from "../types.js";
-import type { SqlDetails } from "./postgres.js";
-import { endpoint, newDatabaseName, overlay, split, type PresetOptions } from "./preset.js";
+import type { DatabaseServerOptions, ExecResult } from "../types.js";
+import { overlay, split, type PresetOptions } from "./preset.js";
+import { newDatabaseName, sqlDetails, type SqlDetails } from "./sql.js";
 
 const defaults = { username: "test", password: "test", database: "test" };
 type Options = PresetOptions<SqlDetails, typeof defaults>;
@@ -22,12 +22,7 @@ const asRoot = (sql: string): string[] => ["sh", "-c", client, "sh", `--execute=
 
 function server(image: string, options: Options): DatabaseServerOptions<SqlDetails> {
   const [{ username, password, database }, rest] = split<SqlDetails, typeof defaults>(options, defaults);
-  const detailsOf =
-    (name: string) =>
-    (address: Address): SqlDetails => {
-      const login = { username, password, database: name };
-      return { ...login, ...endpoint("mysql", address, 3306, login) };
-    };
+  const detailsOf = sqlDetails("mysql", 3306, { username, password });
 
   const preset: DatabaseServerOptions<SqlDetails> = {
     image,

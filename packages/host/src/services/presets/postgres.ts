@@ -1,11 +1,7 @@
-import type { Address, DatabaseServerOptions } from "../types.js";
+import type { DatabaseServerOptions } from "../types.js";
 import { runStatement } from "./postgres-statement.js";
-import { endpoint, newDatabaseName, overlay, split } from "./preset.js";
-import type { Credentials, Endpoint, PresetOptions } from "./preset.js";
-
-export interface SqlDetails extends Endpoint, Credentials {
-  readonly database: string;
-}
+import { overlay, split, type PresetOptions } from "./preset.js";
+import { newDatabaseName, sqlDetails, type SqlDetails } from "./sql.js";
 
 const defaults = { username: "test", password: "test", database: "test", template: "template1" };
 
@@ -14,12 +10,7 @@ export function postgres(
   options: PresetOptions<SqlDetails, typeof defaults> = {},
 ): DatabaseServerOptions<SqlDetails> {
   const [{ username, password, database, template }, rest] = split(options, defaults);
-  const detailsOf =
-    (name: string) =>
-    (address: Address): SqlDetails => {
-      const login = { username, password, database: name };
-      return { ...login, ...endpoint("postgres", address, 5432, login) };
-    };
+  const detailsOf = sqlDetails("postgres", 5432, { username, password });
 
   const preset: DatabaseServerOptions<SqlDetails> = {
     image: "postgres:17",

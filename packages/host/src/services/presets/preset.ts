@@ -1,4 +1,3 @@
-import { randomBytes } from "node:crypto";
 import { anObject, refuse, rule } from "../../container/spec/rules.js";
 import { authority } from "../address.js";
 import type { Address, ServiceOptions } from "../types.js";
@@ -62,6 +61,3 @@ export function endpoint(
   const path = database === undefined ? "" : `/${encodeURIComponent(database)}`;
   return { port: address.ports[port]!, url: `${scheme}://${login}${authority(address, port)}${path}` };
 }
-
-/** Needs no quoting in SQL, and has no underscore, which GRANT reads as a wildcard. */
-export const newDatabaseName = (): string => `test${randomBytes(8).toString("hex")}`;
