@@ -1,6 +1,7 @@
 import { RedisContainer } from "@testcontainers/redis";
 import { createClient } from "redis";
 import { test as base, expect } from "vitest";
+import { inContainer } from "vitest-in-container";
 import { serviceFixture } from "vitest-in-container/fixtures";
 import { images } from "../../images/names.js";
 
@@ -9,10 +10,16 @@ process.env.TESTCONTAINERS_RYUK_DISABLED = "true";
 
 const test = base.extend(
   "cache",
+  { scope: "file" },
   serviceFixture(() => new RedisContainer(images.redis).withPassword("secret").start()),
 );
 
 test("a Testcontainers module is a fixture, with its own methods", async ({ cache }) => {
   const client = await createClient({ url: cache.getConnectionUrl() }).connect();
   expect(await client.ping().finally(() => client.close())).toBe("PONG");
+});
+
+test("it is refused in a container test, where its address would be wrong", async ({ cache }) => {
+  const call = inContainer(images.node20, () => cache.getConnectionUrl());
+  await expect(call()).rejects.toThrow(/Cannot send `cache/);
 });
