@@ -6,7 +6,7 @@ import { inContainer } from "vitest-in-container";
 import { images } from "../../images/names.js";
 import { createProject, header } from "../harness/project.js";
 import { built, temporaryTag } from "./support/derive.js";
-import { docker, failureOf, unique } from "./support/engine.js";
+import { docker, failureOf } from "./support/engine.js";
 import { folderWith } from "./support/files.js";
 import { proxyEngine } from "./support/proxy.js";
 
@@ -84,7 +84,7 @@ test("a build that cannot begin says why", async () => {
 });
 
 test("a build that takes too long names its limit", async () => {
-  const spec = { ...built(`${from}\nRUN sleep 3 # ${unique("")}`), startTimeout: 500 };
+  const spec = { ...built(`${from}\nRUN sleep 3 && false`), startTimeout: 500 };
   const message = await failureOf(inContainer(spec, () => {})());
   expect(message).toMatch(
     /did not start within 0.5 s: the time ran out while building the image.\nRaise `startTimeout`/,

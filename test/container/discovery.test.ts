@@ -29,7 +29,7 @@ test("DOCKER_HOST comes before DOCKER_CONTEXT, and that before the current conte
   });
   const env = { HOME: home.path };
   expect(candidateEndpoints(env)).toEqual([
-    { host: "ssh://me@current", foundBy: `the current context "current"` },
+    { host: "ssh://me@current", context: "current", foundBy: `the current context "current"` },
   ]);
   expect(candidateEndpoints({ ...env, DOCKER_CONTEXT: "named" })).toMatchObject([
     { host: "tcp://named:2376", tls: { verify: true } },

@@ -36,7 +36,9 @@ describe("everything is gone within 10 s", () => {
     ["SIGKILL of Vitest alone", ({ child }) => child.kill("SIGKILL")],
     ["SIGKILL of a worker", (run) => process.kill(run.workerPid(), "SIGKILL")],
   ])("after %s", async ([, strike]) => {
-    using run = startStuckRun(everything);
+    // The second file keeps the run alive when only the worker of the first is killed.
+    const waiting = { "waiting.test.ts": `${header} test("waits", () => new Promise(() => {}));` };
+    using run = startStuckRun(everything, { args: ["--maxWorkers=2"] }, waiting);
     const containers = await run.running(2);
     const label = `vitest-in-container.run=${(await Promise.all(containers.map((id) => runOf(id)))).join("")}`;
     expect(await labelled(label)).toHaveLength(4);

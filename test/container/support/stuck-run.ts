@@ -1,5 +1,5 @@
 import { expect } from "vitest";
-import { createProject, header, type RunOptions } from "../../harness/project.js";
+import { createProject, header, type Files, type RunOptions } from "../../harness/project.js";
 import { eventually } from "./engine.js";
 
 /** What a test file can use, besides `header`. `stuck(spec)` is a test body that says where it runs and never ends. */
@@ -13,8 +13,8 @@ const prelude = `${header}
   });`;
 
 /** Starts Vitest on one file, and lets a test act while that is in the middle of its work. */
-export function startStuckRun(source: string, { args = [], env }: RunOptions = {}) {
-  const project = createProject({ "stuck.test.ts": prelude + source });
+export function startStuckRun(source: string, { args = [], env }: RunOptions = {}, otherFiles: Files = {}) {
+  const project = createProject({ "stuck.test.ts": prelude + source, ...otherFiles });
   const vitest = project.start({ args: ["run", "--testTimeout=600000", ...args], env });
   const containers = () => [...vitest.output().matchAll(/running in ([\da-f]{12})/g)].map(([, id]) => id);
   return {

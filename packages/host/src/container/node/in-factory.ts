@@ -91,7 +91,10 @@ async function startIn(name: string, launching: Launching): Promise<Launch> {
   if (!State.Running || State.Paused) throw notRunning(Config.Image, State);
 
   const at = { engine, id, signal };
-  const image = await member.memo(`image ${info.Image}`, () => inspectImage(engine, info.Image));
+  const image = await abortable(
+    member.memo(`image ${info.Image}`, () => inspectImage(engine, info.Image)),
+    signal,
+  );
   const platform = image?.platform ?? "linux/amd64";
   const hints = {
     env: parseEnv(Config.Env),
@@ -131,10 +134,11 @@ async function startIn(name: string, launching: Launching): Promise<Launch> {
 
 /** Tests in several workers may share one container, and none may run a Node that is half copied. */
 function provideNode(at: Destination, platform: string, { member, spec }: Launching): Promise<void> {
-  return member.exclusive(`node in ${at.id}`, async () => {
+  const providing = member.exclusive(`node in ${at.id}`, async () => {
     if (await hasLoan(at)) return;
     await copyLoan(member, spec, await borrowNode(member, spec, platform, at.signal), at);
   });
+  return abortable(providing, at.signal);
 }
 
 function notRunning(image: string, state: { Status: string; ExitCode: number }): ContainerError {
