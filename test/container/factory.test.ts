@@ -46,6 +46,12 @@ test("a Testcontainers container is stopped after a failure", async () => {
   // Its own cleanup container would come from Docker Hub.
   vi.stubEnv("TESTCONTAINERS_RYUK_DISABLED", "true");
   const container = await new GenericContainer(images.node20).withCommand(["sleep", "600"]).start();
+  onTestFinished(() =>
+    docker
+      .getContainer(container.getId())
+      .remove({ force: true })
+      .catch(() => {}),
+  );
   const stop = vi.fn(container.stop.bind(container));
   container.stop = stop;
   const fail = inContainer({ factory: () => container }, () => expect("inside").toBe("outside"));

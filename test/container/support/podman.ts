@@ -1,5 +1,6 @@
 import { mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { setTimeout } from "node:timers/promises";
 import { output } from "../../../scripts/command.js";
 import { ensureDebianPackages } from "../../../scripts/debian-packages.js";
 import { startServer, temporaryFolder } from "./server.js";
@@ -51,8 +52,16 @@ export async function startPodman(images: string[], insecureRegistry = "127.0.0.
     async [Symbol.asyncDispose]() {
       await podman("rm", "--all", "--force", "--time=0");
       await server.stop();
-      await output("umount", ["--lazy", path("root/overlay")]).catch(() => {});
-      folder[Symbol.dispose]();
+      // The cleanup process of a container that has just ended may still mount and write here.
+      for (let triesLeft = 20; ; triesLeft--) {
+        await output("umount", ["--lazy", path("root/overlay")]).catch(() => {});
+        try {
+          return folder[Symbol.dispose]();
+        } catch (error) {
+          if (triesLeft === 0) throw error;
+          await setTimeout(250);
+        }
+      }
     },
   };
 }

@@ -112,7 +112,7 @@ export function formatEnv(env: Readonly<Record<string, string>>): string[] {
   return Object.entries(env).map(([name, value]) => `${name}=${value}`);
 }
 
-export function architectureOf(platform: string): string {
+function architectureOf(platform: string): string {
   const name = platform.split("/")[1] ?? "";
   return { x86_64: "amd64", aarch64: "arm64", i386: "386" }[name] ?? name;
 }

@@ -16,7 +16,7 @@ const usualPlaces = [
 type Hints = Pick<Image, "env" | "entrypoint" | "command">;
 
 /** The Node that the image itself starts, if it names one by its path. */
-export function declaredNode({ entrypoint, command }: Hints): string | undefined {
+function declaredNode({ entrypoint, command }: Hints): string | undefined {
   return [...entrypoint, ...command].find((word) => /^\/(\S*\/)?node(js)?$/.test(word));
 }
 

@@ -92,7 +92,7 @@ function labelOf(source: Spec["source"], root: string): string {
   return `build ${/^\.\.?(\/|$)/.test(path) ? path : `./${path}`}${source.target ? ` (${source.target})` : ""}`;
 }
 
-export function parseFile(path: string, file: FileSource, root: string): FileSpec {
+function parseFile(path: string, file: FileSource, root: string): FileSpec {
   const { content, from, mode } = file as { content?: string | Uint8Array; from?: string; mode?: number };
   return content === undefined
     ? { path, mode, from: resolve(root, from!) }
