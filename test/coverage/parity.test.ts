@@ -12,11 +12,14 @@ const sources = {
       }
       return (strict && "top") || "pass";
     }
+    export class Idle { field = 1; }
+    export class Limits { static most = 9; }
     export function unused() {
       return [1].map(() => 2);
     }
     export class Tally {
       #total = 0;
+      label = Math.PI > 5 ? "many" : "few";
       static of(n: number) { return new Tally().add(n); }
       add(n: number) {
         switch (n) {
@@ -41,7 +44,7 @@ const sources = {
   "src/lowered.js": `
     const letters = () => /[\\p{L}--[a-z]]/v;
     export const tools = { twice(n) { return n > 1 ? n * 2 : 0; } };
-    export class Sign { static of(n) {
+    export class Sign { size = 1; static of(n) {
       if (n < 0) { return letters(); } else if (n === 0) return 0;
       return (n > 5 && 2) || 1;
     } }`,
@@ -55,7 +58,7 @@ const sources = {
     test.for([10, 60, 10])("grade %i", wrap((score) => expect(grade(score, true)).toBe("fail")));
     test("class", wrap(() => void Tally.of(1).add(5)));
     test("closure", wrap(async () => expect(await double(2)).toBe(4)));
-    test("lowered", wrap(() => expect([Sign.of(0), Sign.of(1), tools.twice(2)]).toEqual([0, 1, 4])));
+    test("lowered", wrap(() => expect([Sign.of(0), Sign.of(new Sign().size), tools.twice(2)]).toEqual([0, 1, 4])));
     test("dynamic", wrap(async () => {
       expect((await import("./src/only-inside")).inside()).toBe("none");
       expect((await import("./src/everywhere")).pick(true)).toBe(1);

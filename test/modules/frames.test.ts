@@ -46,7 +46,15 @@ test("frames name the same file, line and column as on the host", async () => {
     "src/late.ts": thrower,
     "src/with space (1)/größe 文.ts": odd(thrower),
     "src/first-line.js": `export const make = (text) => () => { throw new Error(text); };`,
-    ...pkg("cjs", {}, { "index.js": odd(`exports.call = (fn) => { return fn(); };\n`) }),
+    ...pkg(
+      "cjs",
+      {},
+      {
+        "index.js": odd(
+          `// Versions of Node differ on whether a BOM takes a column.\nexports.call = (fn) => { return fn(); };\n`,
+        ),
+      },
+    ),
     ...pkg(
       "esm",
       { type: "module", main: "ä b.js" },

@@ -43,7 +43,7 @@ export function readPackageFile(file: string, links: Links, syntax: Syntax): Pac
 
   const type = /\.m[jt]s$/.test(file) ? "module" : /\.c[jt]s$/.test(file) ? "commonjs" : moduleTypeOf(file);
   if (type !== "module") {
-    const code = withoutSourceMap(text).replace(/^#!/, "//");
+    const code = withoutSourceMap(withoutBom).replace(/^#!/, "//");
     const scan = syntax.scan(code, "commonjs");
     // Without a `type`, Node goes by the syntax.
     if (

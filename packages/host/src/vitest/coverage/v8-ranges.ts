@@ -9,10 +9,12 @@ export interface Range {
 /**
  * Moves the ranges of one function, its own extent first, to where that function is in the host's script.
  * Undefined for a function that the host does not have: one that the capture or esbuild generated.
+ * `isWritten` is false for a class's initializer, whose extent is not that of a function in the code.
  */
 export function toHostFunction(
   { code, excerpts, lowered }: ShippedScript,
   ranges: readonly Range[],
+  isWritten = true,
 ): { from: HostScript; ranges: Range[] } | undefined {
   const unlowered = (
     { startOffset, endOffset }: Range,
@@ -23,7 +25,7 @@ export function toHostFunction(
   if (!own || own.startOffset >= own.endOffset || own.endOffset > code.length) return undefined;
   const last = excerpts.at(-1);
   const isWholeModule = excerpts[0]?.start === 0 && own.startOffset === 0 && own.endOffset === code.length;
-  const extent = isWholeModule ? [0, last!.start + last!.length] : unlowered(own, true);
+  const extent = isWholeModule ? [0, last!.start + last!.length] : unlowered(own, isWritten);
   if (!extent) return undefined;
 
   const [start, end] = extent as [number, number];

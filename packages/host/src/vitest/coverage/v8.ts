@@ -2,10 +2,13 @@ import { randomUUID } from "node:crypto";
 import { writeFileSync } from "node:fs";
 import { isAbsolute, join, relative } from "node:path";
 import { pathToFileURL } from "node:url";
+import type { Class } from "acorn";
 import { memo } from "../../bundle/memo.js";
+import { loadSyntax, type Syntax } from "../../bundle/syntax.js";
 import type { Bundle, HostScript } from "../../bundle/types.js";
 import { worker } from "../modules/runner.js";
 import { field, isCount, items, type Phase } from "./counts.js";
+import { classesIn, inHostExtent, INITIALIZERS } from "./v8-initializers.js";
 import { type Range, toHostFunction } from "./v8-ranges.js";
 
 interface FunctionCoverage {
@@ -15,10 +18,9 @@ interface FunctionCoverage {
 }
 
 interface Tally {
-  readonly url: string;
-  readonly startOffset: number;
-  /** By a function's extent, then by the extents of its blocks. Equal shapes add up, so memory stays flat. */
-  readonly functions: Map<string, Map<string, FunctionCoverage>>;
+  readonly from: HostScript;
+  /** By their shape: the extents of their ranges. Equal shapes add up, so memory stays flat. */
+  readonly functions: Map<string, FunctionCoverage>;
 }
 
 const tallies = new Map<string, Tally>();
@@ -29,8 +31,11 @@ export function mergeV8(untrusted: unknown, bundle: Bundle, phase: Phase): void 
     const script = typeof url === "string" ? bundle.script(url) : undefined;
     for (const counted of script ? items(field(entry, "functions")) : []) {
       const ranges = items(field(counted, "ranges"));
-      const found = ranges.every(isRange) && toHostFunction(script!, ranges);
-      if (found) tally(found.from, found.ranges, field(counted, "isBlockCoverage") === true, phase);
+      const name = field(counted, "functionName");
+      const functionName = INITIALIZERS.includes(name) ? (name as string) : "";
+      const found = ranges.every(isRange) && toHostFunction(script!, ranges, functionName === "");
+      const isBlockCoverage = field(counted, "isBlockCoverage") === true;
+      if (found) tally(found.from, { functionName, isBlockCoverage, ranges: found.ranges }, phase);
     }
   }
 }
@@ -39,35 +44,50 @@ function isRange(value: unknown): value is Range {
   return ["startOffset", "endOffset", "count"].every((key) => isCount(field(value, key)));
 }
 
-function tally(from: HostScript, ranges: Range[], isBlockCoverage: boolean, phase: Phase): void {
+function tally(from: HostScript, counted: FunctionCoverage, phase: Phase): void {
   if (!isAbsolute(from.moduleId) || from.moduleId.includes("/node_modules/")) return;
-  const { functions } = memo(tallies, from.moduleId, () => ({
-    url: pathToFileURL(from.moduleId).href,
-    startOffset: from.wrapperLength,
-    functions: new Map(),
-  }));
-  const extents = ranges.map(({ startOffset, endOffset }) => `${startOffset}-${endOffset}`);
-  const shapes = memo(functions, extents[0]!, () => new Map<string, FunctionCoverage>());
-  const shape = `${phase} ${isBlockCoverage} ${extents.join()}`;
-  const known = shapes.get(shape);
-  if (!known) shapes.set(shape, { functionName: "", isBlockCoverage, ranges });
+  const { functions } = memo(tallies, from.moduleId, () => ({ from, functions: new Map() }));
+  const shape = [
+    phase,
+    counted.functionName,
+    counted.isBlockCoverage,
+    ...counted.ranges.map(extentOf),
+  ].join();
+  const known = functions.get(shape);
+  if (!known) functions.set(shape, counted);
   for (const [index, range] of known?.ranges.entries() ?? []) {
-    const { count } = ranges[index]!;
+    const { count } = counted.ranges[index]!;
     range.count = phase === "running" ? range.count + count : Math.max(range.count, count);
   }
+}
+
+function extentOf({ startOffset, endOffset }: Range): string {
+  return `${startOffset}-${endOffset}`;
+}
+
+/** A function may appear only once in the coverage of a script, so there are as many as a function has shapes. */
+function scriptCoverages({ from, functions }: Tally, syntax: Syntax): object[] {
+  const layers: FunctionCoverage[][] = [];
+  const depths = new Map<string, number>();
+  let classes: Class[] | undefined;
+  for (const counted of functions.values()) {
+    const ranges = counted.functionName
+      ? inHostExtent(counted.functionName, counted.ranges, (classes ??= classesIn(from.source, syntax)))
+      : counted.ranges;
+    if (!ranges) continue;
+    const depth = depths.get(extentOf(ranges[0]!)) ?? 0;
+    depths.set(extentOf(ranges[0]!), depth + 1);
+    (layers[depth] ??= []).push({ ...counted, ranges });
+  }
+  const url = pathToFileURL(from.moduleId).href;
+  return layers.map((layer) => ({ scriptId: "0", url, startOffset: from.wrapperLength, functions: layer }));
 }
 
 /** Reports the counts as those of one more test file, which Vitest's provider merges like any other. */
 export async function flushV8(): Promise<void> {
   if (tallies.size === 0) return;
-  const result = [...tallies.values()].flatMap(({ url, startOffset, functions }) => {
-    // A function may appear only once in a script's coverage.
-    const layers: FunctionCoverage[][] = [];
-    for (const shapes of functions.values()) {
-      for (const [index, shape] of [...shapes.values()].entries()) (layers[index] ??= []).push(shape);
-    }
-    return layers.map((layer) => ({ scriptId: "0", url, startOffset, functions: layer }));
-  });
+  const syntax = await loadSyntax();
+  const result = [...tallies.values()].flatMap((counts) => scriptCoverages(counts, syntax));
   tallies.clear();
 
   const { config, ctx, environment, filepath, rpc } = worker();
