@@ -8,6 +8,7 @@ const odd = (text: string) => `\uFEFF${text.replaceAll("\n", "\r\n")}`;
 const suite = (image: string) => `${opening(`{ image: ${image}, shared: true }`)}
   import { fail } from "../src/clean";
   import { fail as failOdd } from "../src/with space (1)/größe 文";
+  import { fail as failLowered } from "../src/lowered.js";
   import { make } from "../src/first-line.js";
   import { call as viaCommonJs } from "cjs";
   import { call as viaModule } from "esm";
@@ -27,6 +28,7 @@ const suite = (image: string) => `${opening(`{ image: ${image}, shared: true }`)
 
   same("test file and project module", 3, () => helper(1));
   same("class", 5, () => new Thing().method());
+  same("lowered module", 2, () => failLowered());
   same("odd file", 2, () => failOdd("odd"));
   same("closure on a module's first line", 2, () => made());
   same("packages", 6, () => viaModule(() => viaCommonJs(() => fail("deep"))));
@@ -43,6 +45,7 @@ const suite = (image: string) => `${opening(`{ image: ${image}, shared: true }`)
 test("frames name the same file, line and column as on the host", async () => {
   const run = await runVitest({
     "src/clean.ts": thrower,
+    "src/lowered.js": `export const flagged = () => /a/v;\n\nexport function fail() {  return [1].missing(); }`,
     "src/late.ts": thrower,
     "src/with space (1)/größe 文.ts": odd(thrower),
     "src/first-line.js": `export const make = (text) => () => { throw new Error(text); };`,
@@ -67,5 +70,5 @@ test("frames name the same file, line and column as on the host", async () => {
     "clean/a.test.ts": suite("images.node24"),
     "odd ü/a b.test.ts": odd(suite("images.node18")),
   });
-  expectAllPassed(run, 16);
+  expectAllPassed(run, 18);
 });

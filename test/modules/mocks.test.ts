@@ -5,6 +5,7 @@ import { expectAllPassed, opening, pkg } from "./support.js";
 const sources = {
   "vitest.config.ts": config(`{ setupFiles: "./setup.ts" }`),
   "setup.ts": `import { vi } from "vitest"; vi.mock("./src/flags", () => ({ flag: "from setup" }));`,
+  ...pkg("on-driver", {}, { "index.js": `exports.now = () => require("driver").tools.now();` }),
   "src/flags.ts": `export const flag = "real";`,
   "src/db.ts": `export const query = () => "real"; export const table = "users";`,
   "src/service.ts": `import { query } from "./db"; export const find = (id) => query(id); export const label = () => "label";`,
@@ -91,6 +92,7 @@ const timing = `${opening()}
   import { query } from "./src/db";
   import * as objects from "./src/objects";
   import { tools } from "driver";
+  import onDriver from "on-driver";
   afterEach(() => vi.restoreAllMocks());
 
   test("vi.doMock leaves earlier imports alone", async () => {
@@ -117,6 +119,10 @@ const timing = `${opening()}
     expect(await box(() => find(3))()).toBe("spy");
     expect(spy).toHaveBeenCalledExactlyOnceWith(3);
   });
+  test("vi.spyOn on a package that only another package loads", async () => {
+    vi.spyOn(tools, "now").mockReturnValue("spy");
+    expect(await box(() => onDriver.now())()).toBe("spy");
+  });
   test("a spy that calls through", async () => {
     const spy = vi.spyOn(objects, "greet");
     const now = vi.spyOn(tools, "now");
@@ -134,7 +140,7 @@ const timing = `${opening()}
 
 test("mocks and spies apply in the container, or are refused", async () => {
   const run = await runVitest({ ...sources, "factories.test.ts": factories, "timing.test.ts": timing });
-  expectAllPassed(run, 20, ["uncopyable", "automock", "autospy", "withdrawn"]);
+  expectAllPassed(run, 21, ["uncopyable", "automock", "autospy", "withdrawn"]);
   expect(run.failure("uncopyable")).toMatch(/Cannot send .*socket/);
   expect(run.failure("automock")).toMatch(
     /Cannot apply vi.mock\(".\/src\/auto"\) in the container.*\n  imported by src\/uses-auto.ts\n.*\nGive vi.mock\(\) a factory/,

@@ -105,7 +105,10 @@ export async function bundleGraph(request: GraphRequest, source: ModuleSource): 
       })),
       ...packageContents(packages, source.root),
     ],
-    moduleIds: Object.keys(graph.loaded).filter((id) => isShipped(graph.loaded[id]!)),
+    moduleIds: [
+      ...Object.keys(graph.loaded).filter((id) => isShipped(graph.loaded[id]!)),
+      ...packages.files.map(({ file }) => file),
+    ],
     mockIds: [...walk.mocks].sort(),
     counters,
   };

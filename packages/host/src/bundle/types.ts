@@ -50,7 +50,7 @@ export interface Bundle {
   readonly contents: readonly { readonly name: string; readonly bytes: number }[];
   /** Rewrites the frames of a stack from the container to what they would be on the host. */
   toHostStack(stack: string): string;
-  /** The ids of the modules that ship and that project code imports. */
+  /** The ids that the shipped modules have, or would have, in the host's module runner. */
   readonly moduleIds: readonly string[];
   /** The ids of the modules reached that a factory has replaced. */
   readonly mockIds: readonly string[];
