@@ -1,5 +1,6 @@
 import { randomBytes } from "node:crypto";
-import { meteredEngine } from "../test/harness/metered-engine.js";
+import { join } from "node:path";
+import { proxyEngine } from "../test/container/support/proxy.js";
 import { createProject, type Files, header } from "../test/harness/project.js";
 import { race, runToGreen } from "./measure.js";
 import {
@@ -21,13 +22,13 @@ function verdict(what: string, value: number, sign: "≥" | "≤", target: numbe
 }
 
 /** What each of so many runs of one project sends to the engine. */
-async function traffic(files: Files, runs = 1): Promise<{ bytes: number; connections: number }[]> {
+async function traffic(files: Files, runs = 1): Promise<{ sentBytes: number; connections: number }[]> {
   using project = createProject(files);
   const sent = [];
   for (let run = 0; run < runs; run++) {
-    using engine = await meteredEngine();
+    using engine = await proxyEngine(join(project.dir, `engine-${run}.sock`));
     await runToGreen(project, { env: engine.env });
-    sent.push(engine.sent);
+    sent.push(engine.traffic);
   }
   return sent;
 }
@@ -87,7 +88,7 @@ const comparisons: Record<string, (signal: AbortSignal) => Promise<void>> = {
   async zod(signal) {
     const ms = await race({ "zod 1": { files: withZod(1) }, "zod 200": { files: withZod(200) } }, 3, signal);
     console.log(`  ${((ms["zod 200"] - ms["zod 1"]) / 199).toFixed(2)} ms per added test`);
-    const bytes = async (files: Files): Promise<number> => (await traffic(files))[0]!.bytes;
+    const bytes = async (files: Files): Promise<number> => (await traffic(files))[0]!.sentBytes;
     const [none, one, all] = [
       await bytes(wrapped(1, shared)),
       await bytes(withZod(1)),
@@ -107,8 +108,8 @@ const comparisons: Record<string, (signal: AbortSignal) => Promise<void>> = {
       },
       2,
     );
-    console.log(`  first run: ${(first!.bytes / 1e6).toFixed(1)} MB sent`);
-    verdict("MB sent by the second run, the agent included", second!.bytes / 1e6, "≤", 2);
+    console.log(`  first run: ${(first!.sentBytes / 1e6).toFixed(1)} MB sent`);
+    verdict("MB sent by the second run, the agent included", second!.sentBytes / 1e6, "≤", 2);
   },
 
   async idle(signal) {

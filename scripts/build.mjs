@@ -8,6 +8,15 @@ import { build } from "esbuild";
 process.chdir(fileURLToPath(new URL("..", import.meta.url)));
 rmSync("dist", { recursive: true, force: true });
 
+// Every container pays for what the agent loads, and ws loads these for TLS and compression, which it never uses here.
+const withoutUnusedBuiltins = {
+  name: "without-unused-builtins",
+  setup(builder) {
+    builder.onResolve({ filter: /^(https|tls|zlib)$/ }, ({ path }) => ({ path, namespace: "unused" }));
+    builder.onLoad({ filter: /./, namespace: "unused" }, () => ({ contents: "" }));
+  },
+};
+
 const common = { bundle: true, platform: "node", logLevel: "warning" };
 await Promise.all([
   build({
@@ -29,6 +38,7 @@ await Promise.all([
     target: "node18",
     // The optional native helpers of ws must never be picked up from an image.
     define: { "process.env.WS_NO_BUFFER_UTIL": "true", "process.env.WS_NO_UTF_8_VALIDATE": "true" },
+    plugins: [withoutUnusedBuiltins],
   }),
 ]);
 

@@ -1,5 +1,7 @@
+import { join } from "node:path";
 import { beforeAll, expect, test } from "vitest";
-import { header, runVitest, type VitestRun } from "../harness/project.js";
+import { proxyEngine } from "../container/support/proxy.js";
+import { createProject, header, runVitest, type VitestRun } from "../harness/project.js";
 
 let run: VitestRun;
 
@@ -57,4 +59,21 @@ test.for([1, 2, 3])("concurrent test %i keeps its output", (index) => {
 test("an error after a test's end fails the run, as on the host, and not the next test", () => {
   expect(run.exitCode).toBe(1);
   expect(run.output).toMatch(/Uncaught Exception[^]*late bang[^]*"leaves a bomb"/);
+});
+
+test("a large module goes to a container once, however many tests and runners use it", async () => {
+  const megabyte = 1e6;
+  using project = createProject({
+    "large.ts": `export const text = "${"x".repeat(2 * megabyte)}";`,
+    "a.test.ts": `${header}
+      import { text } from "./large";
+      const body = inContainer({ image: images.node20, shared: true }, () => expect(text.length).toBe(2e6));
+      test.for([1, 2])("in turn %i", body);
+      test.concurrent.for([1, 2, 3])("at once %i", body);`,
+  });
+  using engine = await proxyEngine(join(project.dir, "engine.sock"));
+  const { report, output } = await project.run({ env: engine.env });
+  expect(report.numPassedTests, output).toBe(5);
+  expect(engine.traffic.sentBytes).toBeGreaterThan(2 * megabyte);
+  expect(engine.traffic.sentBytes).toBeLessThan(4 * megabyte);
 });

@@ -1,5 +1,5 @@
 // Never run: `npm run check:package` type-checks this against the built declarations.
-import { expectTypeOf, test } from "vitest";
+import { beforeEach, expectTypeOf, test } from "vitest";
 import { type ContainerMeta, inContainer } from "vitest-in-container";
 
 const node = inContainer("node:22-slim");
@@ -48,6 +48,22 @@ extended(
   "the short form",
   inContainer("a", ({ port }) => void expectTypeOf(port).toEqualTypeOf<number>()),
 );
+
+beforeEach(node(({ task }) => void expectTypeOf(task.name).toEqualTypeOf<string>()));
+test(
+  "with options",
+  { retry: 1 },
+  node(async ({ task }) => void expectTypeOf(task.name).toEqualTypeOf<string>()),
+);
+test(
+  "no parameter",
+  node(() => 1),
+);
+extended.for([1])(
+  "a row and a fixture",
+  node((row, { port }) => void expectTypeOf([row, port]).toEqualTypeOf<number[]>()),
+);
+expectTypeOf(node(({ size }: { size: bigint }) => [size])({ size: 1n })).toEqualTypeOf<Promise<bigint[]>>();
 
 // @ts-expect-error An unknown key.
 inContainer({ imgae: "a" });

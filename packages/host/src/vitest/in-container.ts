@@ -12,17 +12,20 @@ import { type Wrapping, wrappings } from "./wrapped.js";
 /** An image, options, or a started service to run in. */
 export type ContainerSpec = string | InContainerOptions | Service;
 
+// TypeScript passes a test's context type on to `fn` only if `fn`'s type is conditional and the
+// result is not inferred from what `test()` accepts. Written plainly, the context would be `never`.
+type Body<Args extends unknown[], Result> = [Args] extends [unknown] ? (...args: Args) => Result : never;
+type Wrapped<Args extends unknown[], Result> = (...args: Args) => Promise<Awaited<NoInfer<Result>>>;
+
 /** Makes a function run in a container. Each call of the result is one run there. */
-export type Wrapper = <Args extends unknown[], Result>(
-  fn: (...args: Args) => Result,
-) => (...args: Args) => Promise<Awaited<Result>>;
+export type Wrapper = <Args extends unknown[], Result>(fn: Body<Args, Result>) => Wrapped<Args, Result>;
 
 /** With no image, build or factory, the image is a row's `image`, a row that is a string, or the fixture `image`. */
 export function inContainer(spec?: ContainerSpec): Wrapper;
 export function inContainer<Args extends unknown[], Result>(
   spec: ContainerSpec,
-  fn: (...args: Args) => Result,
-): (...args: Args) => Promise<Awaited<Result>>;
+  fn: Body<Args, Result>,
+): Wrapped<Args, Result>;
 export function inContainer(...args: unknown[]): unknown {
   if (typeof args[0] === "function") {
     throw new TypeError(

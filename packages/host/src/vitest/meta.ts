@@ -7,7 +7,7 @@ export interface ContainerMeta {
   digest?: string;
   node?: string;
   nodeBorrowedFrom?: string;
-  /** Milliseconds spent in each phase. Phases overlap, and a container started ahead or shared costs less than it shows. */
+  /** Milliseconds that the call waited in each phase. Work that was done ahead or meanwhile does not show. */
   phases: { capture?: number; image?: number; start?: number; bundle?: number; run?: number };
 }
 

@@ -4,19 +4,19 @@ import { deferred } from "../../channel/deferred.js";
 import type { Lease } from "../../channel/pool.js";
 import type { RemoteRunner } from "../../channel/remote-runner.js";
 import type { Spec } from "../../container/index.js";
+import { abortable, withLimit } from "../../container/waiting.js";
 import { binding, type Suite, type Test, workerState } from "../binding.js";
 import { settingsInForce } from "../host-state/in-force.js";
 import { once } from "../internals.js";
-import { type ContainerMeta, WATCHED_PATHS } from "../meta.js";
-import { Clock, now } from "../runner/clock.js";
+import { Clock } from "../runner/clock.js";
 import { activeScope, type Attempt, attempts, currentTest, type Scope } from "../scope.js";
 import type { Wrapping } from "../wrapped.js";
-import { userLocation } from "./call-site.js";
 import { offTheClock, pool, withinStartTimeout } from "./containers.js";
 import { Conversation } from "./conversation.js";
 import { describeShipment } from "./debug.js";
 import { Failures } from "./failures.js";
 import { type Invocation, prepare, type Prepared } from "./prepare.js";
+import { CallRecord } from "./record.js";
 import { resolveSpec, upcomingSpecs } from "./resolve-spec.js";
 import { snapshotName } from "./snapshots.js";
 import { printUnder } from "./test-output.js";
@@ -58,7 +58,7 @@ class Call {
   readonly #task: Test | Suite | undefined;
   readonly #attempt: Attempt | undefined;
   readonly #abort = new AbortController();
-  readonly #meta: ContainerMeta = { image: "", phases: {} };
+  readonly #record: CallRecord;
   readonly #failures: Failures;
   #lease: Lease | undefined;
   #runner: RemoteRunner | undefined;
@@ -69,11 +69,8 @@ class Call {
     this.#scope = scope;
     this.#task = invocation.test ?? scope?.task;
     this.#attempt = invocation.test && attempts.get(invocation.test);
-    this.#failures = new Failures(() => {
-      const { image, nodeBorrowedFrom } = this.#meta;
-      const borrowed = nodeBorrowedFrom ? ` with Node borrowed from ${nodeBorrowedFrom}` : "";
-      return `    at ${`container ${image}${borrowed}`.replace(/[\s()]+/g, " ").trim()} (${userLocation(...sites)})`;
-    });
+    this.#record = new CallRecord(this.#task, sites);
+    this.#failures = new Failures(this.#record.frame);
   }
 
   get signal(): AbortSignal {
@@ -101,8 +98,7 @@ class Call {
         if (this.#attempt) this.#attempt.broken = true;
         throw this.signal.aborted ? error : this.#failures.ownError(error);
       });
-      const start = now();
-      return await this.#limited(send).finally(() => (this.#meta.phases.run = milliseconds(now() - start)));
+      return await this.#limited(send).finally(() => this.#record.endPhase("run"));
     } finally {
       this.#scope?.signal.removeEventListener("abort", onScopeAbort);
       this.#attempt?.running.delete(end);
@@ -116,72 +112,47 @@ class Call {
   async #start(input: Wrapping["spec"]): Promise<() => Promise<unknown>> {
     const { args, role, test } = this.#invocation;
     const spec = resolveSpec(input, { task: this.#task, argument: args[0], argumentIsRow: role === "body" });
-    this.#describe(spec);
+    this.#record.noteSpec(spec);
     const inForce = settingsInForce(Object.keys(spec.env));
-    const { phases } = this.#meta;
-    let phaseStart = now();
-    // Asked for once the capture has succeeded, so a refusal starts no container.
-    const nodeVersion = once(async () => {
-      phases.capture = milliseconds(now() - phaseStart);
-      const version = await offTheClock(() => this.#takeRunner(spec));
-      phaseStart = now();
-      return version;
-    });
-    const prepared = await this.#paused(async () => {
-      const ready = await prepare(this.#invocation, { external: spec.external, nodeVersion });
-      phases.bundle = milliseconds(now() - phaseStart);
-      for (const network of ready.standIns.networks)
-        await this.#lease!.agent.node.connect(network, this.signal);
-      return ready;
-    });
+    const prepared = await this.#paused(() => this.#prepare(spec));
     if (binding().settings.debug) printUnder(this.#task, "stdout", describeShipment(spec.label, prepared));
 
     const testName = test && snapshotName(test);
     return () => this.#send(prepared, { ...inForce, role, testName, testPath: workerState().filepath ?? "" });
   }
 
-  #describe(spec: Spec): void {
-    this.#meta.image = spec.label;
-    if (!this.#task) return;
-    (this.#task.meta.containers ??= []).push(this.#meta);
-    if (!workerState().config.watch || spec.source.kind !== "build") return;
-    const watched = new Set(Reflect.get(this.#task.file.meta, WATCHED_PATHS) as string[] | undefined);
-    Reflect.set(this.#task.file.meta, WATCHED_PATHS, [
-      ...watched.add(spec.source.context).add(spec.source.dockerfile),
-    ]);
+  async #prepare(spec: Spec): Promise<Prepared> {
+    const started = deferred<void>();
+    // Asked for once the capture has succeeded, so a refusal starts no container.
+    const nodeVersion = once(async () => {
+      this.#record.endPhase("capture");
+      const version = await offTheClock(() => this.#takeRunner(spec));
+      started.resolve();
+      return version;
+    });
+    const preparing = prepare(this.#invocation, { external: spec.external, nodeVersion });
+    await Promise.race([preparing, started.promise]);
+
+    // A mock's factory or a Vite plugin may never answer, and the test's own clock is standing still.
+    const message = (): string =>
+      `Bundling for ${spec.label} did not end within ${spec.startTimeout} ms.\n` +
+      "Look for a vi.mock factory or a Vite plugin that hangs, or raise `startTimeout`.";
+    return withLimit({ ms: spec.startTimeout, message, signal: this.signal }, async (signal) => {
+      const prepared = await abortable(preparing, signal);
+      for (const network of prepared.standIns.networks)
+        await this.#lease!.agent.node.connect(network, signal);
+      this.#record.endPhase("bundle");
+      return prepared;
+    });
   }
 
   /** Returns the version of its Node. */
   async #takeRunner(spec: Spec): Promise<string> {
     const { test, role } = this.#invocation;
-    const waitStart = now();
-    const { agent, first } = (this.#lease = await pool.lease(spec, this.signal));
+    const { agent } = (this.#lease = await pool.lease(spec, this.signal));
     if (test && role === "body" && !spec.shared) pool.startEarly(upcomingSpecs(test, LOOKAHEAD));
     this.#runner = await withinStartTimeout(spec, this.signal, (signal) => agent.takeRunner(signal));
-
-    const { id, image, digest, nodeBorrowedFrom, imageMs } = agent.node.facts;
-    Object.assign(
-      this.#meta,
-      { id, image, digest, node: agent.nodeVersion },
-      nodeBorrowedFrom && { nodeBorrowedFrom },
-    );
-    const waited = now() - waitStart;
-    const forImage = first ? Math.min(imageMs, waited) : 0;
-    Object.assign(this.#meta.phases, {
-      image: milliseconds(forImage),
-      start: milliseconds(waited - forImage),
-    });
-
-    const notice =
-      nodeBorrowedFrom &&
-      `${image} has no Node, so Node ${agent.nodeVersion} was borrowed from ${nodeBorrowedFrom}`;
-    if (
-      notice &&
-      test?.result?.state === "run" &&
-      !test.annotations.some(({ message }) => message === notice)
-    ) {
-      await test.context.annotate(notice);
-    }
+    await this.#record.noteContainer(this.#lease);
     return agent.nodeVersion;
   }
 
@@ -239,16 +210,9 @@ class Call {
     this.#conversation = this.#runner = undefined;
     const { test } = this.#invocation;
     if (binding().settings.keepFailed && test?.result?.state === "fail" && !test.fails && lease.agent.alive) {
-      printUnder(
-        test,
-        "stderr",
-        `The failed test's container is kept. Enter it with:\n  ${await lease.agent.node.keep()}\nRemove it with: npx vitest-in-container clean\n`,
-      );
+      const enter = `The failed test's container is kept. Enter it with:\n  ${await lease.agent.node.keep()}\n`;
+      printUnder(test, "stderr", `${enter}Remove it with: npx vitest-in-container clean\n`);
     }
     await lease.release();
   }
-}
-
-function milliseconds(duration: number): number {
-  return Math.round(duration * 10) / 10;
 }

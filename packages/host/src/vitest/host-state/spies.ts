@@ -78,6 +78,12 @@ function replayCall(spy: Spy, call: SpyCall): void {
   state.results.at(-1)!.value = settled;
 }
 
+/** Stricter than Vitest's check, which a wrapper passes too if it copied a spy's properties, as `promisify` does. */
+export function isSpy(fn: AnyFunction): fn is Spy {
+  if (!Object.hasOwn(fn, "_isMockFunction") || !binding().vitest.vi.isMockFunction(fn)) return false;
+  return internal(fn.getMockName, "mock") === fn;
+}
+
 const configs = new WeakMap<Spy, SpyConfig>();
 
 function configOf(spy: Spy): SpyConfig {

@@ -1,5 +1,4 @@
 import { types } from "node:util";
-import type { Mock } from "vitest";
 import type { AnyFunction, StandIns } from "../../../../agent/src/protocol/roots.js";
 import type { StandIn } from "../../../../agent/src/values/types.js";
 import { Refusal } from "../../capture/index.js";
@@ -7,7 +6,7 @@ import { connectionOf } from "../../services/index.js";
 import { binding, type Suite, type Test } from "../binding.js";
 import { isTestContext, type Reach } from "../call/parameters.js";
 import { isWrapped } from "../wrapped.js";
-import { describeShorthand, SentSpies } from "./spies.js";
+import { describeShorthand, isSpy, SentSpies } from "./spies.js";
 
 /** The members of a context that the container has its own of. */
 const CONTEXT_MEMBERS = ["signal", "skip", "annotate", "onTestFailed", "onTestFinished"];
@@ -62,8 +61,8 @@ export class StandInsOfCall {
     if (this.#test && Reflect.get(this.#test.context, "_local") && fn === this.#test.context.expect) {
       return standIn("localExpect", null);
     }
-    if (Object.hasOwn(fn, "_isMockFunction") && binding().vitest.vi.isMockFunction(fn)) {
-      const data = this.spies.describe(fn as Mock<AnyFunction>);
+    if (isSpy(fn)) {
+      const data = this.spies.describe(fn);
       for (const implementation of [data.implementation, ...data.once])
         this.#implementations.add(implementation);
       return standIn("spy", data);
