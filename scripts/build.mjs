@@ -36,6 +36,9 @@ await Promise.all([
     outExtension: { ".js": ".cjs" },
     format: "cjs",
     target: "node18",
+    // Every container is sent the agent and parses it. Names stay, for the sake of stack traces.
+    minifyWhitespace: true,
+    minifySyntax: true,
     // The optional native helpers of ws must never be picked up from an image.
     define: { "process.env.WS_NO_BUFFER_UTIL": "true", "process.env.WS_NO_UTF_8_VALIDATE": "true" },
     plugins: [withoutUnusedBuiltins],

@@ -7,7 +7,7 @@ import { images } from "../../images/names.js";
 import { findEngine, openEngine } from "../../packages/host/src/container/engine/engine.js";
 import { eventually, exists, failureOf } from "./support/engine.js";
 
-const { docker } = await openEngine(await findEngine());
+const { docker } = openEngine(await findEngine());
 
 async function create(Image = images.node20, more = {}) {
   const container = await docker.createContainer({ Image, Cmd: ["sleep", "600"], ...more });

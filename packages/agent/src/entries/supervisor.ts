@@ -1,8 +1,7 @@
-import { createServer } from "node:http";
-import { Duplex } from "node:stream";
-import { WebSocketServer } from "ws";
-import { WEBSOCKET_OPTIONS } from "../protocol/packets.js";
-import { supervise } from "../supervisor/supervise.js";
+import { Supervisor } from "../supervisor/supervisor.js";
+
+/** The container's own NODE_OPTIONS. The host declares it in front of this bundle. */
+declare const nodeOptions: string | undefined;
 
 // When the host is gone for any reason, stdin ends; the agent's exit then lets the engine clean up.
 const exit = (): never => process.exit(0);
@@ -11,10 +10,8 @@ process.stdout.once("error", exit);
 // As process 1 it would otherwise ignore `docker stop`.
 process.once("SIGTERM", () => process.exit(143));
 
-// The server never listens: its only connection is the process's own stdin and stdout.
-const server = createServer();
-new WebSocketServer({ server, ...WEBSOCKET_OPTIONS }).once("connection", (socket) => {
-  socket.once("close", exit);
-  supervise(socket);
+const supervisor = new Supervisor(nodeOptions);
+// Loaded only now, so that the first runner starts meanwhile.
+void import("../supervisor/accept.js").then(async ({ acceptHost }) => {
+  supervisor.serve((await acceptHost()).once("close", exit));
 });
-server.emit("connection", Duplex.from({ readable: process.stdin, writable: process.stdout }));

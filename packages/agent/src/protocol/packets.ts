@@ -3,7 +3,7 @@
  * bytes. The supervisor only passes the bytes on, so it stays small whatever a test sends.
  */
 export const HostPacket = {
-  /** Start the runner. The bytes are its NODE_OPTIONS, as JSON. */
+  /** Start the runner, unless it runs already, and give it its code. */
   spawn: 1,
   /** Bytes for the runner's inbox. */
   send: 2,
@@ -37,6 +37,9 @@ export interface Packet {
   readonly id: number;
   readonly bytes: Buffer;
 }
+
+/** The supervisor starts this runner unasked. */
+export const FIRST_RUNNER = 1;
 
 /** The blob that holds a runner's own code. */
 export const RUNNER_BLOB = 0;

@@ -19,10 +19,10 @@ export class RunnerProcess {
   readonly #child: ChildProcess;
   #muted = false;
 
-  constructor(nodeOptions: string | null, emit: (kind: number, bytes: Buffer) => void) {
+  constructor(nodeOptions: string | undefined, emit: (kind: number, bytes: Buffer) => void) {
     const { NODE_OPTIONS: _blanked, ...env } = process.env;
     this.#child = spawn(process.execPath, ["-e", BOOTSTRAP], {
-      env: nodeOptions === null ? env : { ...env, NODE_OPTIONS: nodeOptions },
+      env: nodeOptions === undefined ? env : { ...env, NODE_OPTIONS: nodeOptions },
       stdio: ["ignore", "pipe", "pipe", "pipe", "pipe"],
       // A group of its own, so that what a test leaves running can be ended with it.
       detached: true,

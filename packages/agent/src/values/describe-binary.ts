@@ -1,6 +1,6 @@
 import { Buffer } from "node:buffer";
 import { inspect, types } from "node:util";
-import * as threads from "node:worker_threads";
+import { builtin } from "./builtin.js";
 import { builtInTypeNamed, type BuiltInType } from "./built-in-types.js";
 import { Kind, type Reference, type Shape } from "./format.js";
 import type { Graph } from "./graph.js";
@@ -8,8 +8,7 @@ import { Refusal } from "./refusal.js";
 
 const BUFFER = { text: ".buffer" };
 const LONGEST_LISTED = 2 ** 20;
-const isUntransferable = Reflect.get(threads, "isMarkedAsUntransferable") as
-  ((value: unknown) => boolean) | undefined;
+let threads: { isMarkedAsUntransferable?(value: unknown): boolean } | undefined;
 
 export function describeArrayBuffer(buffer: ArrayBufferLike): Shape {
   if (Reflect.get(buffer, "resizable") || Reflect.get(buffer, "growable")) {
@@ -61,7 +60,9 @@ export class Views {
 function isPooled(view: ArrayBufferView): boolean {
   // Newer versions of Node add some bytes for alignment.
   const excess = view.buffer.byteLength - Buffer.poolSize;
-  return excess >= 0 && excess <= 64 && (isUntransferable?.(view.buffer) ?? Buffer.isBuffer(view));
+  if (excess < 0 || excess > 64) return false;
+  threads ??= builtin("worker_threads") as object;
+  return threads.isMarkedAsUntransferable?.(view.buffer) ?? Buffer.isBuffer(view);
 }
 
 /** The own keys of a view besides its indices, of which there may be too many to list. */

@@ -1,4 +1,4 @@
-import assert from "node:assert";
+import { builtin } from "./builtin.js";
 import { types } from "node:util";
 import type { Modules } from "../modules/types.js";
 import {
@@ -199,7 +199,7 @@ class Encoder {
 
   /** The id of the module that exports the value, and its path there. */
   private exportOf(value: unknown): Slot[] {
-    if (value === assert.AssertionError) return ["node:assert", "AssertionError"];
+    if (value === builtin("assert").AssertionError) return ["node:assert", "AssertionError"];
     if (!this.exported) {
       const exported = (this.exported = new Map<unknown, Slot[]>());
       for (const [id, namespace] of this.origins.modules.loaded()) {

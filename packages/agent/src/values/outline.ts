@@ -1,4 +1,4 @@
-import { createHash } from "node:crypto";
+import { builtin } from "./builtin.js";
 import { types } from "node:util";
 import { nameOf, RealDate } from "./built-in-types.js";
 import { isObject } from "./format.js";
@@ -86,7 +86,7 @@ function membersOf(value: object): Map<string, unknown> {
     const bytes = ArrayBuffer.isView(value)
       ? new Uint8Array(value.buffer, value.byteOffset, value.byteLength)
       : new Uint8Array(value);
-    return members.set("<bytes>", createHash("sha256").update(bytes).digest("base64"));
+    return members.set("<bytes>", builtin("crypto").createHash("sha256").update(bytes).digest("base64"));
   }
   if (types.isDate(value)) members.set("<time>", RealDate.prototype.getTime.call(value));
   else if (types.isRegExp(value) || value instanceof URL || value instanceof URLSearchParams) {

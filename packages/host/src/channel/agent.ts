@@ -5,6 +5,7 @@ import type { HostMessage } from "../../../agent/src/protocol/messages.js";
 import {
   AgentPacket,
   decodePacket,
+  FIRST_RUNNER,
   HostPacket,
   RUNNER_BLOB,
   type RunnerExit,
@@ -15,7 +16,7 @@ import { deferred } from "./deferred.js";
 import { boot, OLDEST_NODE } from "./boot.js";
 import { ContainerError } from "../container/errors.js";
 import { RemoteRunner } from "./remote-runner.js";
-import { openSocket, sendPackets } from "./socket.js";
+import { loadWebSocket, openSocket, sendPackets } from "./socket.js";
 
 /** Runners kept alive for what their calls left running. Beyond this many, the oldest is ended. */
 const MAX_RETIRED_RUNNERS = 16;
@@ -31,7 +32,7 @@ export class Agent implements AsyncDisposable {
   readonly #retired: RemoteRunner[] = [];
   readonly #blobs = new Map<string, number>();
   #socket: WebSocket | undefined;
-  #lastRunner = 0;
+  #nextRunner = FIRST_RUNNER;
   #alive = true;
 
   private constructor(node: LaunchedNode) {
@@ -57,9 +58,10 @@ export class Agent implements AsyncDisposable {
   }
 
   async #open(): Promise<void> {
-    const version = await boot(this.node.stdio).catch((error: Error) =>
-      this.#lose(async () => error.message),
-    );
+    const booting = boot(this.node.stdio, this.node.facts.nodeOptions);
+    // While the container's Node starts.
+    loadWebSocket();
+    const version = await booting.catch((error: Error) => this.#lose(async () => error.message));
     if (version === undefined) return this.#lose(() => this.node.explainEnd());
     if (Number.parseInt(version) < OLDEST_NODE) {
       throw new ContainerError(
@@ -68,7 +70,7 @@ export class Agent implements AsyncDisposable {
       );
     }
     this.nodeVersion = version;
-    const socket = (this.#socket = await openSocket(this.node.stdio));
+    const socket = (this.#socket = openSocket(this.node.stdio));
     socket.once("open", () => this.#opened.resolve());
     socket.on("message", (data: Buffer) => this.#onPacket(data));
     socket.once("close", () => this.#lose(() => this.node.explainEnd()));
@@ -105,7 +107,7 @@ export class Agent implements AsyncDisposable {
   }
 
   #spawn(): RemoteRunner {
-    const id = ++this.#lastRunner;
+    const id = this.#nextRunner++;
     const runner: RemoteRunner = new RemoteRunner({
       send: (kind, pieces = []) => {
         if (kind === HostPacket.kill) this.#runners.delete(id);
@@ -115,7 +117,7 @@ export class Agent implements AsyncDisposable {
       onGarbage: (what) => runner.end(this.#error(garbage(what))),
     });
     this.#runners.set(id, runner);
-    this.#send(HostPacket.spawn, id, [Buffer.from(JSON.stringify(this.node.facts.nodeOptions ?? null))]);
+    this.#send(HostPacket.spawn, id, []);
     return runner;
   }
 

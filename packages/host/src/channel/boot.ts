@@ -29,12 +29,12 @@ export function withLength(code: string): Buffer {
   return bytes;
 }
 
-let supervisor: Buffer | undefined;
+let supervisor: string | undefined;
 
 /** Sends the supervisor and reads the container's Node version. Gives `undefined` if the stream ends first. */
-export function boot(stdio: Duplex): Promise<string | undefined> {
-  supervisor ??= withLength(readFileSync(packageFile("dist/agent/supervisor.cjs"), "utf8"));
-  stdio.write(supervisor);
+export function boot(stdio: Duplex, nodeOptions: string | undefined): Promise<string | undefined> {
+  supervisor ??= readFileSync(packageFile("dist/agent/supervisor.cjs"), "utf8");
+  stdio.write(withLength(`"use strict";const nodeOptions=${JSON.stringify(nodeOptions)};${supervisor}`));
   return new Promise((resolve, reject) => {
     let text = "";
     const onData = (bytes: Buffer): void => {
@@ -55,6 +55,6 @@ export function boot(stdio: Duplex): Promise<string | undefined> {
 export function runnerCode(vitestCode: string, colors: boolean): Buffer {
   const runner = readFileSync(packageFile("dist/agent/runner.cjs"), "utf8");
   // Vitest leaves frames under this path out of its reports.
-  const source = `((colors) => (require, vitestCode) => {${runner}\n})(${colors})\n//# sourceURL=/vitest/dist/runner.js`;
+  const source = `(function (require, vitestCode) {"use strict";const colors=${colors};${runner}\n})\n//# sourceURL=/vitest/dist/runner.js`;
   return Buffer.concat([withLength(source), withLength(vitestCode)]);
 }

@@ -1,11 +1,16 @@
+import { createRequire } from "node:module";
 import type { Duplex } from "node:stream";
 import type { WebSocket } from "ws";
 import { encodePacket, MAX_PACKET_BYTES, WEBSOCKET_OPTIONS } from "../../../agent/src/protocol/packets.js";
 
+/** On first use, since a file that has only services needs none. */
+export function loadWebSocket(): typeof WebSocket {
+  return createRequire(import.meta.url)("ws") as typeof WebSocket;
+}
+
 /** Opens a WebSocket over a stream, where there is no address to connect to. */
-export async function openSocket(stream: Duplex): Promise<WebSocket> {
-  const { WebSocket } = await import("ws");
-  return new WebSocket("ws://agent/", {
+export function openSocket(stream: Duplex): WebSocket {
+  return new (loadWebSocket())("ws://agent/", {
     ...WEBSOCKET_OPTIONS,
     createConnection: (() => stream) as never,
     // Masking protects proxies, of which there are none here, and an empty mask saves a pass over the data.

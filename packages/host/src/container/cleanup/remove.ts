@@ -8,17 +8,16 @@ const limitMs = 20_000;
 
 const removers: Record<ResourceKind, (engine: Engine, id: string, signal: AbortSignal) => Promise<unknown>> =
   {
-    async container({ docker }, id, abortSignal) {
-      const container = docker.getContainer(id);
+    async container({ http }, id, signal) {
       const remove = (): Promise<unknown> =>
-        container.remove({ force: true, v: true, abortSignal } as object);
+        http.json("DELETE", `/containers/${id}`, { query: { force: "1", v: "1" }, signal });
       try {
         await remove();
       } catch (error) {
         if (statusOf(error) === undefined || statusOf(error) === 404) throw error;
         // AutoRemove may be at it too. Docker then says so, while Podman trips over the changing state.
         if (/already in progress/.test(reasonOf(error)))
-          await container.wait({ condition: "removed", abortSignal });
+          await http.json("POST", `/containers/${id}/wait`, { query: { condition: "removed" }, signal });
         else await remove();
       }
     },

@@ -1,3 +1,4 @@
+import type { ContainerInfo, ImageInfo, NetworkInspectInfo, VolumeInspectInfo } from "dockerode";
 import type { Engine } from "../engine/engine.js";
 import { reasonOf } from "../errors.js";
 import { buildRepository, keptName, keptPrefix, labels, type Lifetime } from "./labels.js";
@@ -28,16 +29,17 @@ export interface Belongings {
 
 type Labels = Record<string, string> | null | undefined;
 
-export async function listResources(
-  { docker }: Engine,
-  label: string = labels.lifetime,
-): Promise<Resource[]> {
+export async function listResources({ http }: Engine, label: string = labels.lifetime): Promise<Resource[]> {
   const filters = JSON.stringify({ label: [label] });
   // One by one, they share a connection. Over ssh each new one is a login, and sshd allows few at once.
-  const containers = await docker.listContainers({ all: true, filters });
-  const networks = await docker.listNetworks({ filters });
-  const volumes = await docker.listVolumes({ filters });
-  const images = await docker.listImages({ filters });
+  const containers = await http.json<ContainerInfo[]>("GET", "/containers/json", {
+    query: { all: "1", filters },
+  });
+  const networks = await http.json<NetworkInspectInfo[]>("GET", "/networks", { query: { filters } });
+  const volumes = await http.json<{ Volumes: VolumeInspectInfo[] | null }>("GET", "/volumes", {
+    query: { filters },
+  });
+  const images = await http.json<ImageInfo[]>("GET", "/images/json", { query: { filters } });
   const describe = (kind: ResourceKind, id: string, name: string, found: Labels): Resource => ({
     kind,
     id,

@@ -1,4 +1,5 @@
 import type { Agent, IncomingHttpHeaders } from "node:http";
+import { createRequire } from "node:module";
 import type Docker from "dockerode";
 import { ContainerError, indent, isContainerError, printable, reasonOf, statusOf } from "../errors.js";
 import { withLimit } from "../waiting.js";
@@ -18,11 +19,12 @@ export interface FoundEngine extends Transport {
 }
 
 export interface Engine extends FoundEngine {
+  /** Loads on first use. That is slow, so the calls that every test needs go through `http`. */
   readonly docker: Docker;
   readonly http: EngineHttp;
 }
 
-/** Tries the endpoints in order, without loading dockerode. */
+/** Tries the endpoints in order. */
 export async function findEngine(
   endpoints: readonly Endpoint[] = candidateEndpoints(process.env),
 ): Promise<FoundEngine> {
@@ -40,10 +42,18 @@ export async function findEngine(
   );
 }
 
-export async function openEngine(found: FoundEngine): Promise<Engine> {
-  const { default: Dockerode } = await import("dockerode");
-  const docker = withoutDockerHost(() => new Dockerode(dockerodeOptions(found.agent, found.apiVersion)));
-  return { ...found, docker, http: new EngineHttp(found.agent, found.apiVersion) };
+export function openEngine(found: FoundEngine): Engine {
+  let docker: Docker | undefined;
+  return {
+    ...found,
+    http: new EngineHttp(found.agent, found.apiVersion),
+    get docker(): Docker {
+      const Dockerode = createRequire(import.meta.url)("dockerode") as typeof Docker;
+      return (docker ??= withoutDockerHost(
+        () => new Dockerode(dockerodeOptions(found.agent, found.apiVersion)),
+      ));
+    },
+  };
 }
 
 export async function connectTo(endpoint: Endpoint): Promise<Engine> {

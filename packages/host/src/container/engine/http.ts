@@ -11,7 +11,7 @@ export interface Call {
 }
 
 /**
- * The streaming calls of the Engine API. dockerode does not suit them: it sends the options of `attach`
+ * The calls of the Engine API that stream, or that every test makes. dockerode does not suit streams: it sends the options of `attach`
  * into the container's stdin, logs credentials under DEBUG, and offers one registry's password to all.
  */
 export class EngineHttp {
@@ -33,6 +33,12 @@ export class EngineHttp {
           else refusalOf(response).then(reject, reject);
         });
     });
+  }
+
+  /** For a call whose answer is one JSON value, or nothing. */
+  async json<T>(method: string, path: string, call: Call = {}): Promise<T> {
+    const body = await text(await this.stream(method, path, call));
+    return (body === "" ? undefined : JSON.parse(body)) as T;
   }
 
   /** Turns a connection into a two-way stream. The signal applies only until then. */

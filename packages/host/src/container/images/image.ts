@@ -1,4 +1,3 @@
-import { json } from "node:stream/consumers";
 import type { ImageInspectInfo } from "dockerode";
 import { engineFailure, supportsApi, type Engine } from "../engine/engine.js";
 import { ContainerError, statusOf, unlessMissing } from "../errors.js";
@@ -71,8 +70,8 @@ export async function inspectImage(
   name: string,
   platform?: string,
 ): Promise<Image | undefined> {
-  const inspect = async (query = {}): Promise<ImageInspectInfo> =>
-    (await json(await engine.http.stream("GET", `/images/${name}/json`, { query }))) as ImageInspectInfo;
+  const inspect = (query = {}): Promise<ImageInspectInfo> =>
+    engine.http.json("GET", `/images/${name}/json`, { query });
   try {
     const info = await inspect().catch(unlessMissing);
     if (!info || !platform || !supportsApi(engine, "1.49")) return info && describeImage(info);

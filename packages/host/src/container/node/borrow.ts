@@ -6,7 +6,7 @@ import { digestOf } from "../digest.js";
 import { ContainerError, indent, printable, reasonOf } from "../errors.js";
 import type { Image } from "../images/image.js";
 import { getArchive, kindOfPath, makeFolder, putArchive, type Destination } from "../resources/files.js";
-import { createBareContainer, createVolume, discard, type OwnedContainer } from "../resources/owned.js";
+import { createBareContainer, createVolume, discard, type Owned } from "../resources/owned.js";
 import type { Member } from "../run/member.js";
 import type { Spec } from "../spec/types.js";
 import { abortable, withLimit } from "../waiting.js";
@@ -95,7 +95,7 @@ async function prepareLoan(
 
   const withLender = async <T>(
     argv: string[],
-    work: (lender: OwnedContainer, at: Destination) => Promise<T>,
+    work: (lender: Owned, at: Destination) => Promise<T>,
   ): Promise<T> => {
     const base = processConfig(argv);
     const HostConfig = { ...base.HostConfig, Mounts: [mount], NetworkMode: "none" };
@@ -114,7 +114,8 @@ async function prepareLoan(
   if (node === borrowedNode) return loan;
   if (!node) throw new ContainerError(`${label} has no Node either.`);
 
-  await withLender([node, "-e", script, folder], async ({ container }, at) => {
+  await withLender([node, "-e", script, folder], async ({ id }, at) => {
+    const container = engine.docker.getContainer(id);
     const output = await attach(at);
     try {
       await container.start({ abortSignal: signal });

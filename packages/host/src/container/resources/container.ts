@@ -1,5 +1,4 @@
 import { existsSync } from "node:fs";
-import { json } from "node:stream/consumers";
 import type { ContainerCreateOptions, HostConfig, MountSettings } from "dockerode";
 import type { Entry } from "../archive.js";
 import { labels } from "../cleanup/labels.js";
@@ -11,7 +10,7 @@ import { isWithin } from "../spec/parse.js";
 import type { MountSpec, Spec } from "../spec/types.js";
 import { listFiles, putEntries } from "./files.js";
 import { createBareContainer, createOwned, discard } from "./owned.js";
-import type { BareCreation, Creation, Owned, OwnedContainer } from "./owned.js";
+import type { BareCreation, Creation, Owned } from "./owned.js";
 
 export interface ContainerCreation extends Creation {
   /** Laid over what the spec gives. `HostConfig` is merged, and its `Mounts` are added. */
@@ -20,7 +19,7 @@ export interface ContainerCreation extends Creation {
   readonly aliases?: readonly string[];
 }
 
-export interface CreatedContainer extends OwnedContainer {
+export interface CreatedContainer extends Owned {
   readonly image: Image;
   /** Does not remove the container if it fails. */
   start(signal: AbortSignal): Promise<void>;
@@ -54,7 +53,7 @@ export async function createContainer(
   if (rootFiles) copies.delete("/");
   const layer = rootFiles && (await commitFiles(member, image, rootFiles, named));
 
-  let owned: OwnedContainer | undefined;
+  let owned: Owned | undefined;
   const remove = async (): Promise<void> => {
     await owned?.remove();
     await layer?.remove();
@@ -68,16 +67,15 @@ export async function createContainer(
     throw error;
   }
 
-  const { id, container, disown } = owned;
+  const { id, disown } = owned;
   return {
     id,
-    container,
     image,
     remove,
     disown: async () => void (await Promise.all([disown(), layer?.disown()])),
     async start(abortSignal) {
       try {
-        await container.start({ abortSignal });
+        await engine.http.json("POST", `/containers/${id}/start`, { signal: abortSignal });
       } catch (error) {
         abortSignal.throwIfAborted();
         throw startFailure(engine, spec, error);
@@ -161,11 +159,11 @@ async function commitFiles(
       "image",
       { lifetime, labels: named, signal },
       async ({ http }, Labels) => {
-        const answer = await http.stream("POST", "/commit", {
+        const answer = await http.json<{ Id: string }>("POST", "/commit", {
           query: { container: stage.id },
           body: { Labels },
         });
-        return ((await json(answer)) as { Id: string }).Id;
+        return answer.Id;
       },
     );
   } finally {

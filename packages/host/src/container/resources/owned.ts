@@ -1,5 +1,5 @@
 import { randomBytes } from "node:crypto";
-import type { Container, ContainerCreateOptions } from "dockerode";
+import type { ContainerCreateOptions } from "dockerode";
 import type { Lifetime } from "../cleanup/labels.js";
 import { removeResource, type ResourceKind } from "../cleanup/remove.js";
 import { engineFailure, type Engine } from "../engine/engine.js";
@@ -62,26 +62,20 @@ export async function createOwned(
   }
 }
 
-export interface OwnedContainer extends Owned {
-  readonly container: Container;
-}
-
 export interface BareCreation extends Creation {
   readonly platform?: string;
 }
 
-export async function createBareContainer(
+export function createBareContainer(
   member: Member,
   config: ContainerCreateOptions,
   creation: BareCreation,
-): Promise<OwnedContainer> {
+): Promise<Owned> {
   const { name = uniqueName(), platform } = creation;
-  const owned = await createOwned(member, "container", creation, async ({ docker }, Labels) => {
-    // Given as one object, dockerode would repeat the body, with its secrets, in the URL.
-    const call = { _query: { name, ...(platform && { platform }) }, _body: { ...config, Labels } };
-    return (await docker.createContainer(call as ContainerCreateOptions)).id;
+  return createOwned(member, "container", creation, async ({ http }, Labels) => {
+    const call = { query: { name, platform }, body: { ...config, Labels } };
+    return (await http.json<{ Id: string }>("POST", "/containers/create", call)).Id;
   });
-  return { ...owned, container: (await member.engine()).docker.getContainer(owned.id) };
 }
 
 export interface OwnedAndNamed extends Owned {
@@ -115,7 +109,7 @@ export async function connectContainer(
 ): Promise<void> {
   try {
     const path = `/networks/${encodeURIComponent(network)}/connect`;
-    (await engine.http.stream("POST", path, { body: { Container: id }, signal })).resume();
+    await engine.http.json("POST", path, { body: { Container: id }, signal });
   } catch (error) {
     signal.throwIfAborted();
     if (/already (exists|connected|attached)/.test(reasonOf(error))) return;

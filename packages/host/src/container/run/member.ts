@@ -41,10 +41,8 @@ export class Member {
 
   engine(): Promise<Engine> {
     return (this.#engine ??= this.#find().then(async (found) => {
-      const [engine, { sweep }] = await Promise.all([
-        openEngine(found),
-        this.#coordination.enlist(this.#id, found.endpoint),
-      ]);
+      const engine = openEngine(found);
+      const { sweep } = await this.#coordination.enlist(this.#id, found.endpoint);
       if (sweep) this.#swept = attempt(20_000, () => sweepDeadRuns(engine));
       return engine;
     }));
