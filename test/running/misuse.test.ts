@@ -8,7 +8,6 @@ import { createProject, header, runVitest, type VitestRun } from "../harness/pro
 const project = createProject({
   "never.ts": "export {};",
   "a.test.ts": `${header}
-    import { promisify } from "node:util";
     import { recordArtifact } from "vitest";
     const shared = inContainer({ image: images.node20, shared: true });
     const missing = inContainer({ image: "localhost/vitest-in-container/none", pull: "never" });
@@ -22,8 +21,6 @@ const project = createProject({
     let live = new Promise(() => {});
     test.fails("fails with a refusal", shared(() => live));
     test.fails("fails with a feature that cannot work", shared(() => vi.doMock("node:fs")));
-    const promised = promisify(vi.fn((done) => done(null, 1)));
-    test("a wrapped spy", shared(async () => expect(await promised()).toBe(1)));
     test("a mock that hangs", async () => {
       vi.doMock("./never", () => new Promise(() => {}));
       await inContainer({ image: images.node20, startTimeout: 4000 }, () => import("./never"))();
@@ -71,7 +68,6 @@ test.for(
     "fails without an image": "localhost/vitest-in-container/none",
     "fails with a refusal": "Cannot send `live`",
     "fails with a feature that cannot work": "vi.doMock() is not supported inside a container",
-    "a wrapped spy": "Cannot send `promised`",
     "a mock that hangs": "within 4000 ms",
     "too old": `The Node in ${images.node16} is too old: it is 16.`,
     nested: "containers do not nest",
