@@ -64,6 +64,7 @@ export interface WorkerState {
   readonly rpc: { onUnhandledError(error: unknown, type: string): unknown };
 }
 
-export function workerState(): WorkerState {
-  return Reflect.get(globalThis, "__vitest_worker__") as WorkerState;
+/** Capture and bundling each describe the part that they use. */
+export function workerState<State = WorkerState>(): State {
+  return Reflect.get(globalThis, "__vitest_worker__") as State;
 }

@@ -12,8 +12,3 @@ export function internal<T>(fn: unknown, name: string): T {
       "Update vitest-in-container, or go back to the Vitest version that you had before.",
   );
 }
-
-export function once<T>(make: () => T): () => T {
-  let made: { value: T } | undefined;
-  return () => (made ??= { value: make() }).value;
-}

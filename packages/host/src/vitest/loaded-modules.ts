@@ -7,6 +7,7 @@ import {
   type EncodedSourceMap,
 } from "@jridgewell/trace-mapping";
 import type { LoadedModule, LoadedModules } from "../capture/types.js";
+import { workerState } from "./binding.js";
 
 interface ModuleNode {
   readonly id: string;
@@ -39,7 +40,7 @@ const testFiles = new Set<string>();
 const maps = new WeakMap<object, TraceMap>();
 
 export function loadedModules(): LoadedModules {
-  const state = Reflect.get(globalThis, "__vitest_worker__") as WorkerState;
+  const state = workerState<WorkerState>();
   refuseUnsupportedMode(state);
   const { evaluatedModules: nodes, config } = state;
   for (const file of [

@@ -1,6 +1,6 @@
 import type { AnyFunction } from "../../../../agent/src/protocol/roots.js";
 import { link } from "../binding.js";
-import { once } from "../internals.js";
+import { lazy } from "../lazy.js";
 
 type Callee = (...args: never[]) => unknown;
 
@@ -21,7 +21,7 @@ export function isCalledByVitest(callee: Callee): boolean {
 }
 
 /** `createChainable` lives in the file that calls bodies and hooks, and can be made to call back. */
-const vitestRunnerFile = once(() => {
+const vitestRunnerFile = lazy(() => {
   let file: string | undefined;
   const probe: AnyFunction = () => (file = callerFile(probe));
   link.binding!.vitest.TestRunner.createChainable([], probe)();

@@ -7,7 +7,7 @@ import type { Spec } from "../../container/index.js";
 import { abortable, withLimit } from "../../container/waiting.js";
 import { binding, type Suite, type Test, workerState } from "../binding.js";
 import { settingsInForce } from "../host-state/in-force.js";
-import { once } from "../internals.js";
+import { lazy } from "../lazy.js";
 import { Clock } from "../runner/clock.js";
 import { activeScope, type Attempt, attempts, currentTest, type Scope } from "../scope.js";
 import type { Wrapping } from "../wrapped.js";
@@ -124,7 +124,7 @@ class Call {
   async #prepare(spec: Spec): Promise<Prepared> {
     const started = deferred<void>();
     // Asked for once the capture has succeeded, so a refusal starts no container.
-    const nodeVersion = once(async () => {
+    const nodeVersion = lazy(async () => {
       this.#record.endPhase("capture");
       const version = await offTheClock(() => this.#takeRunner(spec));
       started.resolve();

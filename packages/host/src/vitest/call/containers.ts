@@ -3,7 +3,7 @@ import { BOOTSTRAP, runnerCode } from "../../channel/boot.js";
 import { AgentPool } from "../../channel/pool.js";
 import { joinRun, type Run, type Spec } from "../../container/index.js";
 import { type Binding, binding } from "../binding.js";
-import { once } from "../internals.js";
+import { lazy } from "../lazy.js";
 import { withLimit } from "../../container/waiting.js";
 import { activeScope, attempts, currentTest } from "../scope.js";
 import { bundleVitest } from "./vitest-library.js";
@@ -41,9 +41,9 @@ export function offTheClock<T>(work: () => Promise<T>): Promise<T> {
   return activeScope()?.clock.paused(guarded) ?? guarded();
 }
 
-const engineAnswers = once(() => run!.engineAnswers());
+const engineAnswers = lazy(() => run!.engineAnswers());
 
-const runnerBytes = once(async () => {
+const runnerBytes = lazy(async () => {
   const { vitest, settings } = binding();
   const { utils } = (vitest.expect.anything() as { getMatcherContext(): MatcherContext }).getMatcherContext();
   return runnerCode(await bundleVitest(settings.cacheDir), utils.EXPECTED_COLOR("text") !== "text");

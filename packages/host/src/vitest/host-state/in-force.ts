@@ -3,12 +3,13 @@ import type { CallRole, CallSettings } from "../../../../agent/src/protocol/mess
 import type { CallRoots } from "../../../../agent/src/protocol/roots.js";
 import { binding, workerState } from "../binding.js";
 import { frameLocations } from "../call/call-site.js";
-import { internal, once } from "../internals.js";
+import { internal } from "../internals.js";
+import { lazy } from "../lazy.js";
 import { SETTINGS_KEY } from "../settings.js";
 import { globalSpies } from "./spies.js";
 
-const stubbedEnvNames = once(() => internal<Map<string, unknown>>(binding().vitest.vi.stubEnv, "_stubsEnv"));
-const stubbedGlobalNames = once(() =>
+const stubbedEnvNames = lazy(() => internal<Map<string, unknown>>(binding().vitest.vi.stubEnv, "_stubsEnv"));
+const stubbedGlobalNames = lazy(() =>
   internal<Map<string, unknown>>(binding().vitest.vi.stubGlobal, "_stubsGlobal"),
 );
 

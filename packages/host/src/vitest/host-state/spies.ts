@@ -4,7 +4,8 @@ import type { Report, SpyCall } from "../../../../agent/src/protocol/messages.js
 import type { AnyFunction, GlobalPath, SpyHistory, StandIns } from "../../../../agent/src/protocol/roots.js";
 import { Refusal } from "../../capture/index.js";
 import { binding } from "../binding.js";
-import { internal, once } from "../internals.js";
+import { internal } from "../internals.js";
+import { lazy } from "../lazy.js";
 
 type Spy = Mock<AnyFunction>;
 
@@ -96,10 +97,10 @@ function restorerOf(spy: Spy): AnyFunction | undefined {
   return internal(spy.mockRestore, "restore");
 }
 
-const plainSpy = once(() => binding().vitest.vi.fn());
+const plainSpy = lazy(() => binding().vitest.vi.fn());
 
 /** The source of the implementation that each shorthand makes. */
-const shorthandSources = once(() => {
+const shorthandSources = lazy(() => {
   const sources = new Map<string, string>();
   for (const method of SHORTHANDS) {
     for (const variant of [method, `${method}Once`]) {
@@ -119,10 +120,10 @@ export function describeShorthand(implementation: AnyFunction): StandIns["shorth
   return method === undefined ? undefined : { method, value: internal(implementation, "value") };
 }
 
-const returnsThisSource = once(() =>
+const returnsThisSource = lazy(() =>
   String(binding().vitest.vi.fn().mockReturnThis().getMockImplementation()),
 );
-const restorers = once(() => internal<Set<AnyFunction>>(binding().vitest.vi.spyOn, "MOCK_RESTORE"));
+const restorers = lazy(() => internal<Set<AnyFunction>>(binding().vitest.vi.spyOn, "MOCK_RESTORE"));
 const properties = new WeakMap<AnyFunction, SpiedProperty>();
 
 function spiedProperty(restore: AnyFunction): SpiedProperty {

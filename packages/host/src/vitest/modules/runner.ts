@@ -1,6 +1,7 @@
 // The parts of a Vitest worker that modules and coverage rely on. They are the same in Vitest 4.1 and 5.
 import type { EncodedSourceMap } from "@jridgewell/trace-mapping";
 import type { Namespace } from "../../../../agent/src/modules/types.js";
+import { workerState } from "../binding.js";
 
 export interface ModuleNode {
   readonly id: string;
@@ -69,10 +70,10 @@ export interface Worker {
 /** Starts the id of the node that holds what replaces a module. */
 export const MOCK_PREFIX = "mock:";
 
-const globals = globalThis as { __vitest_worker__?: Worker; __vitest_mocker__?: Mocker };
+const globals = globalThis as { __vitest_mocker__?: Mocker };
 
 export function worker(): Worker {
-  return globals.__vitest_worker__!;
+  return workerState<Worker>();
 }
 
 export function mocker(): Mocker {

@@ -3,12 +3,13 @@ import { binding, connect, type Suite, type Test } from "../binding.js";
 import { closeContainers, joinContainers, NoEngine } from "../call/containers.js";
 import { showServiceLogs } from "../fixtures/failure-logs.js";
 import { flushCoverage } from "../coverage/index.js";
-import { internal, once } from "../internals.js";
+import { internal } from "../internals.js";
+import { lazy } from "../lazy.js";
 import { attempts } from "../scope.js";
 import { isWrapped } from "../wrapped.js";
 import { onOwnClock } from "./own-clock.js";
 
-const testFunctions = once(() =>
+const testFunctions = lazy(() =>
   internal<WeakMap<Test, AnyFunction>>(binding().vitest.TestRunner.getTestFn, "fnMap"),
 );
 const expectedToFail = new WeakSet<Test>();
