@@ -1,6 +1,7 @@
 import { existsSync, mkdirSync, readdirSync } from "node:fs";
 import { join } from "node:path";
 import { output } from "../scripts/command.js";
+import { retrying } from "../scripts/retry.mjs";
 
 /** Dependencies that only install scripts, wrappers or PostgreSQL's JIT use. */
 const unneeded =
@@ -37,7 +38,7 @@ export class Downloads {
     const binary = "package/bin/node";
     if (!existsSync(join(options.cwd, binary))) {
       mkdirSync(options.cwd, { recursive: true });
-      await output("npm", ["pack", `node-linux-${process.arch}@${major}`], options);
+      await retrying(() => output("npm", ["pack", `node-linux-${process.arch}@${major}`], options));
       await output("tar", ["-xzf", readdirSync(options.cwd)[0]!, binary], options);
     }
     return join(options.cwd, binary);

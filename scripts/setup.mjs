@@ -7,6 +7,7 @@ import { constants } from "node:os";
 import { join } from "node:path";
 import { setTimeout } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
+import { retrying } from "./retry.mjs";
 
 export const checkout = fileURLToPath(new URL("..", import.meta.url));
 
@@ -26,10 +27,17 @@ export async function run(command, args, options = {}) {
 }
 
 // On Windows npm is a batch file, which needs a shell; `npm run` names the script behind it.
-export const npm = (args, options) =>
+const runNpm = (args, options) =>
   process.env.npm_execpath?.endsWith("npm-cli.js")
     ? run(process.execPath, [process.env.npm_execpath, ...args], options)
     : run("npm", args, options);
+
+/** For commands that install. Their output is not read, so any failure may be the network's. */
+export const npm = (args, options) =>
+  retrying(
+    () => runNpm(args, options),
+    () => !interruption.signal.aborted,
+  );
 
 export const vitest = (args, options) =>
   run(process.execPath, [join(checkout, "node_modules/vitest/vitest.mjs"), "run", ...args], options);

@@ -18,13 +18,16 @@ await main(async () => {
     const packages = [...vitestPackages.map((name) => `${name}@5`), "@types/node@22"];
     // Removed first, because their exact peer ranges hold each other at the locked version.
     await npm(["uninstall", "--package-lock-only", "--ignore-scripts", ...vitestPackages], { cwd, env });
-    await npm(["install", "--save-dev", "--include=dev", "--ignore-scripts", ...packages], { cwd, env });
+    await npm(
+      ["install", "--save-dev", "--include=dev", "--prefer-offline", "--ignore-scripts", ...packages],
+      { cwd, env },
+    );
 
     const { version } = JSON.parse(fs.readFileSync(join(cwd, "node_modules/vitest/package.json"), "utf8"));
     if (!version.startsWith("5.")) throw new Error(`npm installed Vitest ${version} instead of 5.`);
     await run(node, ["scripts/test.mjs", ...process.argv.slice(2)], { cwd, env });
   } finally {
-    fs.rmSync(folder, { recursive: true, force: true });
+    fs.rmSync(folder, { recursive: true, force: true, maxRetries: 5 });
   }
 });
 

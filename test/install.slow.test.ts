@@ -6,6 +6,7 @@ import { pathToFileURL } from "node:url";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { images } from "../images/names.js";
 import { output } from "../scripts/command.js";
+import { retrying } from "../scripts/retry.mjs";
 import { checkout, config } from "./harness/project.js";
 
 const limit = 600_000;
@@ -73,7 +74,9 @@ test.for(Object.entries(sources))(
     fs.writeFileSync(join(cwd, "installed.test.ts"), userTest);
 
     const packages = [`vitest@${vitestVersion}`, await source()];
-    await output("npm", ["install", "--save-dev", "--prefer-offline", ...packages], { cwd, env });
+    await retrying(() =>
+      output("npm", ["install", "--save-dev", "--prefer-offline", ...packages], { cwd, env }),
+    );
 
     const installed = join(cwd, "node_modules/vitest-in-container");
     const { exports, bin } = JSON.parse(fs.readFileSync(join(installed, "package.json"), "utf8"));
