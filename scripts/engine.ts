@@ -28,5 +28,7 @@ export async function useEngine(): Promise<() => Promise<void>> {
     if (value === undefined) delete process.env[name];
     else process.env[name] = value;
   }
+  // It publishes on loopback only, where Testcontainers does not look if /.dockerenv exists.
+  process.env.TESTCONTAINERS_HOST_OVERRIDE = "127.0.0.1";
   return engine.stop;
 }

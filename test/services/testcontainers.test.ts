@@ -7,6 +7,8 @@ import { images } from "../../images/names.js";
 
 // Ryuk would be pulled from Docker Hub.
 process.env.TESTCONTAINERS_RYUK_DISABLED = "true";
+// Where /.dockerenv exists, Testcontainers would dial the bridge's gateway, but ports are published on loopback.
+process.env.TESTCONTAINERS_HOST_OVERRIDE ??= "127.0.0.1";
 
 const test = base.extend(
   "cache",
