@@ -36,7 +36,9 @@ export async function startPodman(images: string[], insecureRegistry = "127.0.0.
     CONTAINERS_STORAGE_CONF: path("storage.conf"),
     CONTAINERS_REGISTRIES_CONF: path("registries.conf"),
   };
-  const podman = (...args: string[]) => output("podman", args, { env: { ...process.env, ...settings } });
+  // Podman's monitor leaves a file named `oom` in its working folder when a container runs out of memory.
+  const options = { cwd: folder.path, env: { ...process.env, ...settings } };
+  const podman = (...args: string[]) => output("podman", args, options);
 
   await output("docker", ["save", "--output", path("images.tar"), ...images]);
   await podman("load", "--input", path("images.tar"));
@@ -44,7 +46,7 @@ export async function startPodman(images: string[], insecureRegistry = "127.0.0.
   const server = await startServer(
     ["podman", "system", "service", "--time=0", `unix://${socket}`],
     { path: socket },
-    settings,
+    options,
   );
   return {
     env: { DOCKER_HOST: `unix://${socket}` },

@@ -19,8 +19,12 @@ export async function freePort() {
 }
 
 /** Runs a server until `stop()`, and resolves once it accepts connections. */
-export async function startServer([command, ...args]: string[], address: NetConnectOpts, env = {}) {
-  const child = spawn(command, args, { env: { ...process.env, ...env } });
+export async function startServer(
+  [command, ...args]: string[],
+  address: NetConnectOpts,
+  options: { cwd?: string; env?: NodeJS.ProcessEnv } = {},
+) {
+  const child = spawn(command, args, options);
   let log = "";
   for (const stream of [child.stdout, child.stderr]) stream.on("data", (data) => (log += data));
   const exited = once(child, "exit");
