@@ -1,6 +1,12 @@
 const TRIES = 3;
 
-/** Tries a download again. npm retries a request, but not an answer that is cut off halfway. */
+/**
+ * Tries a download again. npm retries a request, but not an answer that is cut off halfway.
+ * @template T
+ * @param {() => Promise<T>} download
+ * @param {(error: Error) => boolean} [isWorthRetrying]
+ * @returns {Promise<T>}
+ */
 export async function retrying(
   download,
   isWorthRetrying = (error) => /ECONNRESET|ETIMEDOUT|network/.test(error.message),
