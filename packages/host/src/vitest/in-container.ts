@@ -6,7 +6,7 @@ import { callInContainer } from "./call/call.js";
 import { callSite, isCalledByVitest } from "./call/call-site.js";
 import { isTestContext, signatureWithImage } from "./call/parameters.js";
 import { hasSource } from "./call/resolve-spec.js";
-import { attempts, currentTest } from "./scope.js";
+import { attempts, currentTest, markBroken } from "./scope.js";
 import { type Wrapping, wrappings } from "./wrapped.js";
 
 /** An image, options, or a started service to run in. */
@@ -42,8 +42,7 @@ export function inContainer(...args: unknown[]): unknown {
 function wrap(spec: Wrapping["spec"], fn: unknown, site: Error): AnyFunction {
   // A test's context is a function too, and wrapping it would pass with nothing run.
   if (typeof fn !== "function" || isTestContext(fn)) {
-    const test = currentTest();
-    if (test && attempts.has(test)) attempts.get(test)!.broken = true;
+    markBroken(currentTest());
     throw new TypeError(
       "inContainer(spec) needs a function to wrap.\n" + 'Write test("name", inContainer(spec)(() => { … })).',
     );

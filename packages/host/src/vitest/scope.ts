@@ -43,6 +43,13 @@ export interface Attempt {
   called: boolean;
   /** Whether a call ended without a verdict of its own, which `test.fails` must not take for the expected failure. */
   broken: boolean;
+  /** What such calls threw. */
+  readonly nonVerdicts: { readonly error: object; wasRead(): boolean }[];
 }
 
 export const attempts = new WeakMap<Test, Attempt>();
+
+export function markBroken(test: Test | undefined): void {
+  const attempt = test && attempts.get(test);
+  if (attempt) attempt.broken = true;
+}

@@ -17,21 +17,21 @@ export function callSite(callee: Callee): Error {
 
 /** Whether Vitest called this as a test's body or a hook, with none of the user's code between. */
 export function isCalledByVitest(callee: Callee): boolean {
-  return link.binding !== undefined && callerFile(callee) === vitestRunnerFile();
+  return link.binding !== undefined && callerOf(callee)?.getFileName() === vitestRunnerFile();
 }
 
 /** `createChainable` lives in the file that calls bodies and hooks, and can be made to call back. */
 const vitestRunnerFile = lazy(() => {
-  let file: string | undefined;
-  const probe: AnyFunction = () => (file = callerFile(probe));
+  let file: string | null | undefined;
+  const probe: AnyFunction = () => (file = callerOf(probe)?.getFileName());
   link.binding!.vitest.TestRunner.createChainable([], probe)();
   return file;
 });
 
-function callerFile(callee: Callee): string | undefined {
+export function callerOf(callee: Callee): NodeJS.CallSite | undefined {
   const { prepareStackTrace, stackTraceLimit } = Error;
-  const holder: { stack?: string } = {};
-  Error.prepareStackTrace = (_error, frames) => frames[0]?.getFileName() ?? undefined;
+  const holder: { stack?: NodeJS.CallSite } = {};
+  Error.prepareStackTrace = (_error, frames) => frames[0];
   Error.stackTraceLimit = 1;
   try {
     Error.captureStackTrace(holder, callee);

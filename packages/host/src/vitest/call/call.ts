@@ -3,13 +3,14 @@ import type { CallRole, HostMessage } from "../../../../agent/src/protocol/messa
 import { deferred } from "../../channel/deferred.js";
 import type { Lease } from "../../channel/pool.js";
 import type { RemoteRunner } from "../../channel/remote-runner.js";
+import { isContainerError } from "../../container/errors.js";
 import type { Spec } from "../../container/index.js";
 import { abortable, withLimit } from "../../container/waiting.js";
 import { binding, type Suite, type Test, workerState } from "../binding.js";
 import { settingsInForce } from "../host-state/in-force.js";
 import { lazy } from "../lazy.js";
 import { Clock } from "../runner/clock.js";
-import { activeScope, type Attempt, attempts, currentTest, type Scope } from "../scope.js";
+import { activeScope, type Attempt, attempts, currentTest, markBroken, type Scope } from "../scope.js";
 import type { Wrapping } from "../wrapped.js";
 import { offTheClock, pool, withinStartTimeout } from "./containers.js";
 import { Conversation } from "./conversation.js";
@@ -20,6 +21,7 @@ import { CallRecord } from "./record.js";
 import { resolveSpec, upcomingSpecs } from "./resolve-spec.js";
 import { snapshotName } from "./snapshots.js";
 import { printUnder } from "./test-output.js";
+import { watchReading } from "./unread-errors.js";
 
 /** The limit of a function in a container, where the user has set none. */
 const DEFAULT_LIMIT_MS = 30_000;
@@ -95,10 +97,14 @@ class Call {
 
     try {
       const send = await this.#start(input).catch((error: unknown) => {
-        if (this.#attempt) this.#attempt.broken = true;
+        markBroken(this.#invocation.test);
         throw this.signal.aborted ? error : this.#failures.ownError(error);
       });
       return await this.#limited(send).finally(() => this.#record.endPhase("run"));
+    } catch (error) {
+      if (!this.signal.aborted && (this.#conversation?.broken ?? true) && Object(error) === error)
+        this.#attempt?.nonVerdicts.push({ error: error as object, wasRead: watchReading(error as object) });
+      throw error;
     } finally {
       this.#scope?.signal.removeEventListener("abort", onScopeAbort);
       this.#attempt?.running.delete(end);
@@ -149,7 +155,10 @@ class Call {
   /** Returns the version of its Node. */
   async #takeRunner(spec: Spec): Promise<string> {
     const { test, role } = this.#invocation;
-    const { agent } = (this.#lease = await pool.lease(spec, this.signal));
+    const { agent } = (this.#lease = await pool.lease(spec, this.signal).catch((error: unknown) => {
+      if (spec.source.kind === "factory" && !isContainerError(error)) this.#failures.keepStack(error);
+      throw error;
+    }));
     if (test && role === "body" && !spec.shared) pool.startEarly(upcomingSpecs(test, LOOKAHEAD));
     this.#runner = await withinStartTimeout(spec, this.signal, (signal) => agent.takeRunner(signal));
     await this.#record.noteContainer(this.#lease);

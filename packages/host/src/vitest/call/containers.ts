@@ -5,7 +5,7 @@ import { joinRun, type Run, type Spec } from "../../container/index.js";
 import { type Binding, binding } from "../binding.js";
 import { lazy } from "../lazy.js";
 import { withLimit } from "../../container/waiting.js";
-import { activeScope, attempts, currentTest } from "../scope.js";
+import { activeScope, currentTest, markBroken } from "../scope.js";
 import { bundleVitest } from "./vitest-library.js";
 
 /** There is no engine, and the user asked for a skip in that case. */
@@ -34,7 +34,7 @@ export function offTheClock<T>(work: () => Promise<T>): Promise<T> {
       throw new NoEngine(note);
     }
     return work().catch((error: unknown) => {
-      if (test && attempts.has(test)) attempts.get(test)!.broken = true;
+      markBroken(test);
       throw error;
     });
   };

@@ -12,7 +12,7 @@ import type { OutputStream } from "../../channel/output-relay.js";
 import type { RemoteRunner, Reply, RunnerListener } from "../../channel/remote-runner.js";
 import { type Suite, type Test, workerState } from "../binding.js";
 import { mergeCoverage } from "../coverage/index.js";
-import { activeScope, attempts } from "../scope.js";
+import { activeScope, attempts, markBroken } from "../scope.js";
 import { countAssertions } from "./assertion-counts.js";
 import { applyDiffs, type Failures } from "./failures.js";
 import type { Prepared } from "./prepare.js";
@@ -35,6 +35,8 @@ const MAX_ADDITIONS = 1000;
 export class Conversation implements RunnerListener {
   /** Whether the function registered hooks, which need the runner until the test is over. */
   hasHooks = false;
+  /** Whether it failed for another reason than the function's own verdict. */
+  broken = false;
   /** What should become of the runner. Until a call has ended in order, its code may still be running. */
   fate: "reuse" | "retire" | "end" = "end";
   readonly #with: Participants;
@@ -166,8 +168,8 @@ export class Conversation implements RunnerListener {
   }
 
   #markBroken(): void {
-    const attempt = this.#with.test && attempts.get(this.#with.test);
-    if (attempt) attempt.broken = true;
+    this.broken = true;
+    markBroken(this.#with.test);
   }
 }
 

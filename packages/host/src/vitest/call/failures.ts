@@ -1,10 +1,12 @@
 import type { Report } from "../../../../agent/src/protocol/messages.js";
+import { ContainerError, isContainerError } from "../../container/errors.js";
 
 /** Makes the errors of one call read as if they had been thrown on the host, but for a frame that names the image. */
 export class Failures {
   toHostStack: (stack: string) => string = (stack) => stack;
   readonly #frame: () => string;
   readonly #seen = new WeakSet<object>();
+  readonly #usersOwn = new Set<unknown>();
 
   constructor(frame: () => string) {
     this.#frame = frame;
@@ -46,8 +48,17 @@ export class Failures {
 
   /** For an error of the library's own, whose frames would tell the user nothing. */
   ownError(error: unknown): unknown {
-    if (error instanceof Error) setStack(error, `${error.name}: ${error.message}\n${this.#frame()}`);
-    return error;
+    if (!(error instanceof Error)) return error;
+    if (this.#usersOwn.has(error)) return (this.nameImage(error), error);
+    // A copy, because every test that waited for one pull or one container gets the same error.
+    const own = isContainerError(error) ? new ContainerError(error.message) : error;
+    setStack(own, `${own.name}: ${own.message}\n${this.#frame()}`);
+    return own;
+  }
+
+  /** For an error that the user's code threw on the host, on its way through the library. */
+  keepStack(error: unknown): void {
+    this.#usersOwn.add(error);
   }
 
   /** Vitest reports a thrown primitive by its text alone. */

@@ -1,11 +1,12 @@
 import type { AnyFunction } from "../../../../agent/src/protocol/roots.js";
 import { binding, connect, type Suite, type Test } from "../binding.js";
 import { closeContainers, joinContainers, NoEngine } from "../call/containers.js";
+import { unreadFailure } from "../call/unread-errors.js";
 import { showServiceLogs } from "../fixtures/failure-logs.js";
 import { flushCoverage } from "../coverage/index.js";
 import { internal } from "../internals.js";
 import { lazy } from "../lazy.js";
-import { attempts } from "../scope.js";
+import { attempts, markBroken } from "../scope.js";
 import { isWrapped } from "../wrapped.js";
 import { onOwnClock } from "./own-clock.js";
 
@@ -61,6 +62,7 @@ connect({
         wrapped: false,
         called: false,
         broken: false,
+        nonVerdicts: [],
       });
       if (expectedToFail.delete(test)) test.fails = true;
       delete test.meta.containers;
@@ -83,12 +85,10 @@ connect({
           "The test ended while a function that it called was still running in a container.\nAwait the call.",
         );
         for (const end of attempt.running) end(error);
-        if (result.state === "pass") {
-          attempt.broken = true;
-          result.state = "fail";
-          (result.errors ??= []).push({ name: error.name, message: error.message, stack: error.stack });
-        }
+        overrulePass(test, error);
       }
+      const unread = attempt.nonVerdicts.find(({ wasRead }) => !wasRead());
+      if (unread) overrulePass(test, unreadFailure(unread.error));
       for (const step of attempt.afterwards) await step();
       if (test.fails && attempt.broken && result.state === "fail") {
         expectedToFail.add(test);
@@ -104,6 +104,14 @@ connect({
     },
   },
 });
+
+function overrulePass(test: Test, { name, message, stack }: Error): void {
+  const result = test.result!;
+  if (result.state !== "pass") return;
+  markBroken(test);
+  result.state = "fail";
+  (result.errors ??= []).push({ name, message, stack });
+}
 
 function replaceAll(hooks: AnyFunction[] | undefined, replace: (hook: AnyFunction) => AnyFunction): void {
   hooks?.forEach((hook, index) => (hooks[index] = replace(hook)));
