@@ -67,6 +67,34 @@ test("workers share one pull, which shows progress; `pull` decides about the nex
   expect(second.output.match(/Pulled /g)).toHaveLength(1);
 });
 
+test("one name serves two platforms, in any order and in any worker", async () => {
+  const native = await docker(["version", "--format", "{{.Server.Arch}}"]);
+  for (const architecture of [native, "s390x"]) {
+    // Only labelled as another machine's, so that it runs without an emulator.
+    const dockerfile = `FROM --platform=linux/${native} ${images.node20} AS base\nFROM scratch\nCOPY --from=base / /\nCOPY mark /`;
+    const { build, tag } = built(dockerfile, { mark: architecture });
+    await docker(["build", "--platform", `linux/${architecture}`, "--tag", tag, build], {
+      DOCKER_BUILDKIT: "1",
+    });
+    await registry.push(tag, `both:${architecture}`);
+  }
+  const image = await registry.combine("both", { [native]: native, s390x: "s390x" });
+  const on = (architecture) =>
+    testOf(architecture, { image, platform: `linux/${architecture}` }, architecture);
+  const plain = testOf("no platform", image, native);
+  const run = await runVitest(
+    {
+      "a.test.ts": file(plain, on(native), on("s390x"), on(native), plain),
+      "b.test.ts": file(on(native), on("s390x")),
+    },
+    { args: ["--maxWorkers=1"], env: loggedIn },
+  );
+  expect(
+    run.tests.map(({ status }) => status),
+    run.output,
+  ).toEqual(Array(7).fill("passed"));
+});
+
 test.for([
   ["BuildKit", undefined],
   ["classic", "0"],

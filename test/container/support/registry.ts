@@ -42,6 +42,39 @@ export async function startRegistry() {
       await docker(["push", `${host}/${name}`], this.env).finally(() => docker(["rmi", `${host}/${name}`]));
       return `${host}/${name}`;
     },
+    /** Makes one name of the repository stand for several of its tags, by their architectures. */
+    async combine(repository: string, tags: Record<string, string>) {
+      const type = "application/vnd.docker.distribution.manifest";
+      const manifestAt = async (tag: string, headers: object, init = {}) => {
+        const url = `http://${host}/v2/${repository}/manifests/${tag}`;
+        const response = await fetch(url, {
+          ...init,
+          headers: { ...headers, Authorization: `Basic ${auth}` },
+        });
+        if (!response.ok) throw new Error(await response.text());
+        return response;
+      };
+      const manifests = Object.entries(tags).map(async ([architecture, tag]) => {
+        const response = await manifestAt(tag, { Accept: `${type}.v2+json` });
+        return {
+          mediaType: `${type}.v2+json`,
+          digest: response.headers.get("Docker-Content-Digest"),
+          size: (await response.arrayBuffer()).byteLength,
+          platform: { os: "linux", architecture },
+        };
+      });
+      const list = {
+        schemaVersion: 2,
+        mediaType: `${type}.list.v2+json`,
+        manifests: await Promise.all(manifests),
+      };
+      await manifestAt(
+        "latest",
+        { "Content-Type": list.mediaType },
+        { method: "PUT", body: JSON.stringify(list) },
+      );
+      return `${host}/${repository}`;
+    },
     async [Symbol.asyncDispose]() {
       await server.stop();
       folder[Symbol.dispose]();

@@ -45,7 +45,8 @@ export class AgentPool {
         if (waiting && !spec.shared && !signal.aborted) continue;
         throw error;
       }
-      if (waiting && !agent.alive) {
+      const isStale = waiting && !spec.shared && !(await agent.node.isCurrent());
+      if (isStale || (waiting && !agent.alive)) {
         void this.#discard(spec, launching);
         continue;
       }

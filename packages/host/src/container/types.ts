@@ -34,6 +34,8 @@ export interface LaunchedNode extends AsyncDisposable {
   explainEnd(): Promise<string>;
   /** Whether the kernel has killed any process of the container for lack of memory. */
   ranOutOfMemory(): Promise<boolean>;
+  /** Whether the spec's name still means the image that this container came from. Prompt; never rejects. */
+  isCurrent(): Promise<boolean>;
   /** Joins a further network. Joining twice is harmless. */
   connect(network: string, signal: AbortSignal): Promise<void>;
   /** Exempts a container launched as `keepable` from all cleanup but `clean`. Returns how to enter it. */

@@ -68,8 +68,9 @@ async function createAndStart(
   // A container that outlasts the run's networks publishes its ports through the engine's own.
   const first = spec.reuse === true && network ? undefined : (spec.network ?? network);
   const aliases = [alias, ...spec.aliases];
-  const config = await configOf(run, spec, signal);
-  const creation = { lifetime, config, aliases: first === network ? aliases : [], signal };
+  const image = await imageOf(run.member, spec, signal);
+  const config = await configOf(run, spec, image.platform, signal);
+  const creation = { image, lifetime, config, aliases: first === network ? aliases : [], signal };
   const created = await createContainer(run.member, { ...spec, network: first }, creation);
   try {
     const to = { engine: await run.member.engine(), id: created.id, signal };
@@ -85,9 +86,9 @@ async function createAndStart(
 async function configOf(
   { member }: Run,
   spec: ServiceSpec,
+  platform: string,
   signal: AbortSignal,
 ): Promise<ContainerCreation["config"]> {
-  const { platform } = await imageOf(member, spec, signal);
   const Mounts = spec.mountsNode ? [(await borrowNode(member, spec, platform, signal)).mount] : [];
   const { local } = await member.engine();
   const PortBindings: Record<string, object[]> = {};

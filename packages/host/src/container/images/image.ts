@@ -23,10 +23,9 @@ export interface Image {
   readonly volumes: readonly string[];
 }
 
-/** The slow ways to get an image, which happen once for a whole run. */
+/** The slow ways to get an image, which happen once for a whole run. Each resolves to the image's id. */
 export interface ImageSupply {
-  pull(image: string, platform: string | undefined): Promise<unknown>;
-  /** Resolves to the image's id. */
+  pull(image: string, platform: string | undefined): Promise<string>;
   build(request: ImageRequest & { readonly source: BuildSource }): Promise<string>;
 }
 
@@ -54,11 +53,14 @@ export async function obtainImage(
     const problem = present ? mismatch(present) : `The engine has no image ${label}.`;
     throw new ContainerError(`${problem}\nPull or build it first, or remove \`pull: "never"\`.`);
   }
-  await supply.pull(source.image, platform).catch((error: Error) => {
+  const id = await supply.pull(source.image, platform).catch((error: Error) => {
     throw present ? new ContainerError(`${mismatch(present)}\n${error.message}`) : error;
   });
-  const pulled = await inspectImage(engine, source.image, platform);
-  if (!pulled) throw new ContainerError(`The pull of ${label} ended without an image. Run the tests again.`);
+  const named = await inspectImage(engine, source.image, platform);
+  // The run's one pull may lie well back, and one for another platform may have taken the name since.
+  const pulled = named && fits(named) ? named : await inspectImage(engine, id, platform);
+  if (!pulled)
+    throw new ContainerError(`The image ${label} was removed after its pull. Run the tests again.`);
   if (!fits(pulled))
     throw new ContainerError(`${mismatch(pulled)}\nChange \`platform\`, or use another image.`);
   return pulled;

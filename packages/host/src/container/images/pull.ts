@@ -3,6 +3,7 @@ import { jsonLines } from "../engine/http.js";
 import { ContainerError, indent, printable, reasonOf, statusOf } from "../errors.js";
 import { formatBytes } from "../spec/size.js";
 import { credentialsFor, encodeHeader, registryOf } from "./credentials.js";
+import { inspectImage } from "./image.js";
 import { announced, throttled, type Job } from "./job.js";
 
 interface PullMessage {
@@ -13,7 +14,8 @@ interface PullMessage {
   readonly errorDetail?: { message?: string };
 }
 
-export function pullImage(job: Job, image: string, platform: string | undefined): Promise<void> {
+/** Resolves to the image's id. */
+export function pullImage(job: Job, image: string, platform: string | undefined): Promise<string> {
   const name = platform ? `${image} for ${platform}` : image;
   return announced(job, [`Pulling ${name}`, `Pulled ${name}`], async () => {
     // A public image needs no credentials, so a broken helper matters only if the pull fails.
@@ -34,7 +36,11 @@ export function pullImage(job: Job, image: string, platform: string | undefined)
       if (statusOf(error) === undefined) throw engineFailure(job.engine, `pull ${name}`, error);
       refusal = reasonOf(error);
     }
-    if (refusal === undefined) return;
+    if (refusal === undefined) {
+      const pulled = await inspectImage(job.engine, image, platform);
+      if (pulled) return pulled.id;
+      throw new ContainerError(`The pull of ${name} ended without an image. Run the tests again.`);
+    }
     const details = `${indent(printable(refusal))}\n${adviceFor(refusal, image)}${helperProblem}`;
     throw new ContainerError(`Cannot pull the image ${name}:\n${details}`);
   });

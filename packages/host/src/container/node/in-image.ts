@@ -48,7 +48,7 @@ async function search(
   { member, engine, spec, signal }: Launching,
   image: Image,
 ): Promise<string | undefined> {
-  const probe = await createContainer(member, spec, { config: processConfig(["none"]), signal });
+  const probe = await createContainer(member, spec, { image, config: processConfig(["none"]), signal });
   try {
     return await findNode({ engine, id: probe.id, signal }, image, spec.env.PATH);
   } finally {
@@ -69,7 +69,7 @@ async function start(launching: Launching, image: Image, nodePath: string, loan?
     AttachStdin: true,
     HostConfig: { ...base.HostConfig, AutoRemove: !keepable, Mounts: loan ? [loan.mount] : [] },
   };
-  const owned = await createContainer(member, spec, { config, signal });
+  const owned = await createContainer(member, spec, { image, config, signal });
   const at = { engine, id: owned.id, signal };
   const facts = {
     image: spec.label,
@@ -77,6 +77,9 @@ async function start(launching: Launching, image: Image, nodePath: string, loan?
     nodeBorrowedFrom: loan && spec.runtime,
     nodeOptions,
   };
+
+  const isCurrent: Launch["isCurrent"] = async (limit) =>
+    (await imageOf(member, spec, limit)).id === image.id;
 
   const attaching = attach(at);
   try {
@@ -89,13 +92,13 @@ async function start(launching: Launching, image: Image, nodePath: string, loan?
       stdio: await attaching,
     };
     await owned.start(signal);
-    if (!keepable) return { process: main, nodePath, facts, owned };
+    if (!keepable) return { process: main, nodePath, facts, owned, isCurrent };
 
     const agent = await execNode(at, { command: [nodePath, "-e", script] }).catch(async () => {
       throw new ContainerError(`Cannot start Node: ${await abortable(explainEnd(main), signal)}`);
     });
     main.stdio.destroy();
-    return { process: { ...main, ...agent }, nodePath, facts, owned };
+    return { process: { ...main, ...agent }, nodePath, facts, owned, isCurrent };
   } catch (error) {
     attaching.then(
       (stdio) => stdio.destroy(),

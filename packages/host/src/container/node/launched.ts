@@ -47,6 +47,8 @@ export interface Launch {
   readonly facts: Omit<ContainerFacts, "id" | "imageMs" | "startMs">;
   /** Absent if the container is only lent to us. */
   readonly owned?: Pick<Owned, "remove" | "disown">;
+  /** Absent if the container was not made from the spec's image. */
+  isCurrent?(signal: AbortSignal): Promise<boolean>;
 }
 
 /** The container's NODE_OPTIONS could preload code into the agent or open a debugger, so it gets none. */
@@ -67,7 +69,7 @@ export async function execNode(
 }
 
 export function handleOf(
-  { process: node, nodePath, facts, owned }: Launch,
+  { process: node, nodePath, facts, owned, isCurrent }: Launch,
   { imageMs, startMs }: Stopwatch,
 ): LaunchedNode {
   const { engine, id, stdio } = node;
@@ -95,6 +97,7 @@ export function handleOf(
     stdio,
     explainEnd: () => (explanation ??= explainEnd(node)),
     ranOutOfMemory: () => ranOutOfMemory(node),
+    isCurrent: async () => !isCurrent || (await attempt(5000, isCurrent)) === true,
     connect: (network, signal) => connectContainer(engine, id, network, signal),
     keep: () => (kept ??= keep()),
     async [Symbol.asyncDispose]() {

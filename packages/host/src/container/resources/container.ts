@@ -13,6 +13,8 @@ import { createBareContainer, createOwned, discard } from "./owned.js";
 import type { BareCreation, Creation, Owned } from "./owned.js";
 
 export interface ContainerCreation extends Creation {
+  /** From `imageOf`. */
+  readonly image: Image;
   /** Laid over what the spec gives. `HostConfig` is merged, and its `Mounts` are added. */
   readonly config?: ContainerCreateOptions;
   /** Its further names on the spec's network. */
@@ -20,7 +22,6 @@ export interface ContainerCreation extends Creation {
 }
 
 export interface CreatedContainer extends Owned {
-  readonly image: Image;
   /** Does not remove the container if it fails. */
   start(signal: AbortSignal): Promise<void>;
 }
@@ -38,8 +39,7 @@ export async function createContainer(
   spec: Spec,
   creation: ContainerCreation,
 ): Promise<CreatedContainer> {
-  const { signal } = creation;
-  const image = await imageOf(member, spec, signal);
+  const { image, signal } = creation;
   const engine = await member.engine();
   checkBinds(engine, spec);
   const copies = groupByWritableBase(await listFiles(spec.files), spec, image);
@@ -70,7 +70,6 @@ export async function createContainer(
   const { id, disown } = owned;
   return {
     id,
-    image,
     remove,
     disown: async () => void (await Promise.all([disown(), layer?.disown()])),
     async start(abortSignal) {

@@ -32,6 +32,7 @@ export class Coordinator {
   readonly #members = new Set<Member>();
   readonly #endpoints = new Map<string, Endpoint>();
   readonly #locks = new Locks<Member>();
+  readonly #pulls = new Locks<Job>();
   readonly #jobs = new Map<string, Promise<unknown>>();
   #cancelJobs = new AbortController();
   #reaper: Promise<Reaper> | undefined;
@@ -63,9 +64,12 @@ export class Coordinator {
         await this.#updateWill();
       },
       pull: (image, platform) =>
-        this.#once(member, [image, platform], async (job) =>
-          (await import("../images/pull.js")).pullImage(job, image, platform ?? undefined),
-        ),
+        this.#once(member, [image, platform], async (job) => {
+          const { pullImage } = await import("../images/pull.js");
+          // Pulls for two platforms would move the one name under each other.
+          await this.#pulls.acquire(image, job);
+          return pullImage(job, image, platform ?? undefined).finally(() => this.#pulls.release(image));
+        }),
       build: (request) =>
         this.#once(member, [request.source, request.platform, request.pull === "always"], async (job) =>
           (await import("../images/build.js")).buildImage(job, request),

@@ -48,16 +48,17 @@ export class Member {
     }));
   }
 
-  /** Pulls or builds the image if need be. */
-  image(request: ImageRequest, signal: AbortSignal): Promise<Image> {
-    const { source, pull, platform } = request;
-    const image = this.memo(JSON.stringify(["image", source, pull, platform]), async () =>
-      obtainImage(await this.engine(), request, {
-        pull: (name, wanted) => this.#coordination.pull(name, wanted ?? null),
-        build: (build) => this.#coordination.build(build),
-      }),
-    );
-    return abortable(image, signal);
+  /** Pulls or builds the image if need be. A name is looked up each time, because a test may have moved it. */
+  async image(request: ImageRequest, signal: AbortSignal): Promise<Image> {
+    const obtaining = obtainImage(await abortable(this.engine(), signal), request, {
+      pull: (name, wanted) => this.#coordination.pull(name, wanted ?? null),
+      build: (build) => this.#coordination.build(build),
+    });
+    const image = await abortable(obtaining, signal);
+    // A pull for another platform moves the name too, and that is not meant for the other specs.
+    const last = await this.memo(JSON.stringify(["image", request]), async () => ({ image }));
+    if (image.platform === last.image.platform) last.image = image;
+    return last.image;
   }
 
   /** Remembers an outcome until the run is reset. */

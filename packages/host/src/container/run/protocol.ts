@@ -10,7 +10,8 @@ export interface Coordination {
   enlist(member: string, endpoint: Endpoint): Promise<{ sweep: boolean }>;
   /** Says what the member has now, so that the coordinator knows what to do if it dies. */
   report(holdings: Holdings): Promise<void>;
-  pull(image: string, platform: string | null): Promise<void>;
+  /** Each resolves to the image's id. */
+  pull(image: string, platform: string | null): Promise<string>;
   build(request: ImageRequest & { readonly source: BuildSource }): Promise<string>;
   lock(key: string): Promise<void>;
   unlock(key: string): Promise<void>;
