@@ -1,10 +1,11 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { createReadStream } from "node:fs";
+import { IncomingMessage } from "node:http";
 import { createServer, Socket } from "node:net";
 import { hostname } from "node:os";
 
-import { describe, expect, test, vi } from "vitest";
+import { beforeEach, describe, expect, test, vi } from "vitest";
 import * as z from "zod";
 import { Refusal } from "../../packages/host/src/capture/index.js";
 import { containers } from "./differential.js";
@@ -19,7 +20,7 @@ import {
   nextId,
   registered,
 } from "./fixtures/factories.js";
-import { settings, users, Vault, Wallet } from "./fixtures/shapes.js";
+import { Gauge, makeLazy, makeStub, settings, users, Vault, Wallet } from "./fixtures/shapes.js";
 import { capture, refusalOf } from "./in-process.js";
 
 const FILE = "test/capture/refusals.test.ts";
@@ -290,6 +291,40 @@ describe("values that cannot be copied", () => {
     wallet.add(1);
     expect(refusalOf(() => wallet)).toContain(`\`wallet\` is changed at ${FILE}:${line}:5`);
   });
+
+  describe("changed by other code of the host", () => {
+    const inHook = new Gauge();
+    const byArrow = new Gauge();
+    const inTest = new Gauge();
+    const reset = new Gauge();
+    const later = new Gauge();
+    beforeEach(() => {
+      [1].forEach(() => {
+        inHook.set(1);
+      });
+      reset.reset();
+    });
+    beforeEach(() => byArrow.set(1));
+
+    test("in a hook", () => {
+      expect(refusalOf(() => inHook.read())).toContain("`inHook` is changed at");
+      expect(refusalOf(() => byArrow.read())).toContain("`byArrow` is changed at");
+    });
+
+    test("in the test, above the function", () => {
+      inTest.set(1);
+      expect(refusalOf(() => inTest.read())).toContain("`inTest` is changed at");
+    });
+
+    test("but not by a reset, after the call, or by the function itself", async () => {
+      const readings = await containers[0]!.inside(() => {
+        reset.set(2);
+        return [reset.read(), later.read()];
+      });
+      later.set(1);
+      expect(readings).toEqual([2, 0]);
+    });
+  });
 });
 
 describe("through a real call, before the function runs", () => {
@@ -304,6 +339,20 @@ describe("through a real call, before the function runs", () => {
     await expect(inside(() => [ran(), wallet])).rejects.toThrow(
       /Cannot send `wallet` .* differs from the host's at `#coins`\.\n {2}captured by the function at test\/capture\/refusals/,
     );
+  });
+
+  test("the same in a hidden property, or behind a proxy", async () => {
+    const stub = makeStub();
+    const lazy = makeLazy();
+    expect(await inside(() => [stub.answer, lazy.answer])).toEqual([0, 0]);
+    for (const changed of [stub, lazy]) changed.answer = 7;
+    await expect(inside(() => [ran(), stub])).rejects.toThrow("differs from the host's at `answer`");
+    await expect(inside(() => [ran(), lazy])).rejects.toThrow("differs from the host's at `answer`");
+  });
+
+  test("but not an object that only inherits from a live class, as in an Express app", async () => {
+    const app = { request: Object.create(IncomingMessage.prototype) };
+    expect(await inside(() => app.request instanceof IncomingMessage)).toBe(true);
   });
 
   test("an initializer that throws there", async () => {

@@ -3,7 +3,7 @@ import { types } from "node:util";
 import { nameOf, RealDate } from "./built-in-types.js";
 import { isObject } from "./format.js";
 import { pathText } from "./graph.js";
-import { privateFieldsOf } from "./private-fields.js";
+import { inspector, privateFieldsOf } from "./private-fields.js";
 
 // An outline is what can be seen of a value from outside. The host sends one with each value that the
 // container makes for itself, so that the container can tell whether it made the same.
@@ -19,6 +19,8 @@ interface Visit {
 }
 
 const ACCESSOR = Symbol("accessor");
+/** Hidden properties that the language makes, or that are a library's caches and links. */
+const NOT_STATE = /^([_~]|(name|length|prototype|constructor|arguments|caller|stack)$)/;
 
 /** `compares` decides, for each object inside the value, whether the outline goes into it. */
 export function outlineOf(value: unknown, compares: (inner: object, path: () => string) => boolean): string {
@@ -30,7 +32,7 @@ export function outlineOf(value: unknown, compares: (inner: object, path: () => 
     for (const [key, inner] of membersOf(visit.value as object)) {
       const next = { value: inner, parent: visit, key };
       if (isObject(inner) && !indices.has(inner)) {
-        const goesIn = !types.isProxy(inner) && compares(inner, () => pathTo(next));
+        const goesIn = compares(inner, () => pathTo(next));
         indices.set(inner, goesIn ? visits.push(next) - 1 : null);
       }
       entry[key] = inner === ACCESSOR ? null : isObject(inner) ? indices.get(inner)! : primitiveMark(inner);
@@ -62,7 +64,7 @@ export function findDifference(value: unknown, outline: string): string | undefi
       const next = { value: inner, parent: visit, key };
       if (mark === null || inner === ACCESSOR || isFilledLazily(owner, key, mark, members)) continue;
       if (typeof mark === "number" && isObject(inner)) {
-        if (!visits.has(mark) && !types.isProxy(inner)) visits.set(mark, next);
+        if (!visits.has(mark)) visits.set(mark, next);
       } else if (!members.has(key) || isObject(inner) || mark !== primitiveMark(inner)) return pathTo(next);
     }
   }
@@ -97,9 +99,10 @@ function membersOf(value: object): Map<string, unknown> {
       : [...Set.prototype.values.call(value)];
     members.set("<entries>", items);
   } else if (Array.isArray(value)) members.set("length", value.length);
-  for (const key of Object.keys(value)) {
+  for (const key of Object.getOwnPropertyNames(value)) {
     const descriptor = Object.getOwnPropertyDescriptor(value, key)!;
-    members.set(key, "value" in descriptor ? descriptor.value : ACCESSOR);
+    if (descriptor.enumerable || !NOT_STATE.test(key))
+      members.set(key, "value" in descriptor ? descriptor.value : ACCESSOR);
   }
   if (typeof value === "object") {
     for (const { name, value: field } of privateFieldsOf(value)) {
@@ -108,7 +111,18 @@ function membersOf(value: object): Map<string, unknown> {
       members.set(key, field);
     }
   }
+  for (const [key, member] of members) if (types.isProxy(member)) members.set(key, targetOf(member));
   return members;
+}
+
+/** Looking through the proxy itself would run its traps, which may change it. */
+function targetOf(proxy: unknown): unknown {
+  if (!types.isProxy(proxy)) return proxy;
+  return targetOf(
+    inspector()
+      .hidden(proxy as object, ["[[Target]]"])
+      .slots.get("[[Target]]"),
+  );
 }
 
 function primitiveMark(value: unknown): string {

@@ -1,3 +1,4 @@
+import { EventEmitter } from "node:events";
 import { types } from "node:util";
 import { constructorOf, prototypeOf, type BuiltInType } from "../../../../agent/src/values/built-in-types.js";
 import { isUniqueSymbol, ownKeys } from "../../../../agent/src/values/describe-data.js";
@@ -63,7 +64,9 @@ export function describeInstance(pass: Pass, value: object): Shape {
 export function refuseIfLive(decisions: Decisions, value: object): boolean {
   if (typeof value === "function" || constructorOf(value)) return false;
   const { opaque, builtIn } = lineageOf(decisions, prototypeOf(value));
-  if (opaque !== undefined && !REMAKEABLE.test(opaque)) {
+  // Never constructed, like the prototypes that Express derives from Node's request and response.
+  const isTemplate = value instanceof EventEmitter && !Object.hasOwn(value, "_events");
+  if (opaque !== undefined && !REMAKEABLE.test(opaque) && !isTemplate) {
     const isIterator = /Iterator|Generator/.test(opaque);
     const general = isIterator
       ? [`${an(opaque)} that is under way`, "Create it inside the function, or spread it into an array."]

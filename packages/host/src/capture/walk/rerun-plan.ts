@@ -1,12 +1,12 @@
 import { Refusal } from "../../../../agent/src/values/refusal.js";
+import { findChange } from "../code/changes.js";
 import { declarationUnit, type DeclarationUnit } from "../code/declaration-unit.js";
-import { asNode, contains, isClass, isFunction, type Syntax, type Variable } from "../code/syntax.js";
+import { isClass, isFunction, type Syntax, type Variable } from "../code/syntax.js";
+import type { Unit } from "../code/unit.js";
 import {
-  chainFrom,
   declarationOf,
   importSpecifierOf,
   initializerOf,
-  isAssigned,
   isModuleVariable,
   isReassigned,
   withoutCounters,
@@ -33,7 +33,7 @@ export function obstacleToRerun(
   decisions: Decisions,
   { use, unit, witness }: VariableStep,
 ): string | undefined {
-  return obstacle(decisions, unit.syntax, witness, use.variable, new Set());
+  return obstacle(decisions, unit, witness, use.variable, new Set());
 }
 
 /** For `const b = a.b`, the step to `a`: that must be made again too, if it is not an import. */
@@ -51,18 +51,19 @@ export function aliasedStep({ use, unit: { syntax }, witness }: VariableStep): V
 
 function obstacle(
   decisions: Decisions,
-  syntax: Syntax,
+  user: Unit,
   witness: Witness,
   variable: Variable,
   seen: Set<Variable>,
 ): string | undefined {
+  const { syntax } = user;
   const name = `\`${variable.name}\``;
   const declaration = declarationOf(variable);
   if (isReassigned(variable)) return `${name} is reassigned`;
   if (!declaration) return `${name} has no initializer`;
   const unit = unitOrReason(syntax, variable);
   if (typeof unit === "string") return `the initializer of ${name} cannot run again: ${unit}`;
-  const change = findChange(syntax, variable);
+  const change = findChange(syntax, variable, user.node);
   if (change !== undefined) return `${name} is changed at ${locate(decisions.loaded, syntax, change)}`;
   if (seen.size > 0 && belongsToHost(decisions, unit)) {
     return `it is made from ${name}, whose value on the host cannot be read because no function mentions it`;
@@ -72,7 +73,7 @@ function obstacle(
   for (const { variable: needed, eager } of unit.free) {
     if (seen.has(needed) || isModuleVariable(needed) || importSpecifierOf(syntax, needed)) continue;
     if (eager && isReassigned(needed)) return `it is made from \`${needed.name}\`, which is reassigned`;
-    const found = lookUp(witness, needed) ? undefined : obstacle(decisions, syntax, witness, needed, seen);
+    const found = lookUp(witness, needed) ? undefined : obstacle(decisions, user, witness, needed, seen);
     if (found) return found;
   }
   return undefined;
@@ -85,25 +86,6 @@ function unitOrReason(syntax: Syntax, variable: Variable): DeclarationUnit | str
     if (error instanceof Refusal) return error.reason;
     throw error;
   }
-}
-
-/** A statement beside the declaration that assigns to a member or calls a method, as in `app.use(plugin);`. */
-function findChange(syntax: Syntax, variable: Variable): number | undefined {
-  for (const { identifier, from } of variable.references) {
-    const node = asNode(identifier);
-    if (from.variableScope !== variable.scope.variableScope || contains(declarationOf(variable)!, node))
-      continue;
-    const { chain, parent } = chainFrom(syntax, node);
-    if (chain === node) continue;
-    if (isAssigned(chain, parent)) return node.start;
-    let call = chain;
-    for (let outer = parent; outer.type === "CallExpression" && outer.callee === call;) {
-      ({ chain: call, parent: outer } = chainFrom(syntax, outer));
-      const statement = outer.type === "AwaitExpression" ? syntax.parentOf(outer)! : outer;
-      if (statement.type === "ExpressionStatement") return node.start;
-    }
-  }
-  return undefined;
 }
 
 /** Whether it looks like a fact about the machine or like a spy, for which only the host's own will do. */
