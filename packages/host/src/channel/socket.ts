@@ -1,7 +1,8 @@
 import { createRequire } from "node:module";
 import type { Duplex } from "node:stream";
-import type { WebSocket } from "ws";
+import type { ClientOptions, WebSocket } from "ws";
 import { encodePacket, MAX_PACKET_BYTES, WEBSOCKET_OPTIONS } from "../../../agent/src/protocol/packets.js";
+import { unmocked } from "../container/unmocked.js";
 
 /** On first use, since a file that has only services needs none. */
 export function loadWebSocket(): typeof WebSocket {
@@ -10,12 +11,13 @@ export function loadWebSocket(): typeof WebSocket {
 
 /** Opens a WebSocket over a stream, where there is no address to connect to. */
 export function openSocket(stream: Duplex): WebSocket {
-  return new (loadWebSocket())("ws://agent/", {
+  const options: ClientOptions = {
     ...WEBSOCKET_OPTIONS,
     createConnection: (() => stream) as never,
     // Masking protects proxies, of which there are none here, and an empty mask saves a pass over the data.
     generateMask: (mask) => mask.fill(0),
-  });
+  };
+  return unmocked(() => new (loadWebSocket())("ws://agent/", options));
 }
 
 /** Sends bytes in as few packets as the limit allows, and at least one. */

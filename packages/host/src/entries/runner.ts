@@ -1,4 +1,6 @@
 import { TestRunner } from "vitest";
+// Now, while no setup file has mocked the network.
+import "../container/unmocked.js";
 import { withContainers } from "../vitest/runner/extend-runner.js";
 
 export { withContainers };

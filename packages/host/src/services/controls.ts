@@ -6,12 +6,10 @@ import { readFile, writeFile } from "../container/running/files.js";
 import { logsOf } from "../container/running/logs.js";
 import { processesOf } from "../container/running/processes.js";
 import { describeValue } from "../container/spec/rules.js";
+import { fetch } from "../container/unmocked.js";
 import { authority } from "./address.js";
 import type { Address, Port, ServiceControls } from "./types.js";
 import { isArgv } from "./wait/check.js";
-
-// Taken at load: a test that stubs `fetch` for its own code still means the real service here.
-const { fetch } = globalThis;
 
 interface Context {
   readonly address: Address;

@@ -1,9 +1,9 @@
-import type { Agent, IncomingHttpHeaders } from "node:http";
-import { createRequire } from "node:module";
+import type { IncomingHttpHeaders } from "node:http";
 import type Docker from "dockerode";
 import { ContainerError, indent, isContainerError, printable, reasonOf, statusOf } from "../errors.js";
 import { withLimit } from "../waiting.js";
 import { candidateEndpoints, type Endpoint } from "./discover.js";
+import { openDockerode } from "./dockerode.js";
 import { EngineHttp } from "./http.js";
 import { createTransport, type Transport } from "./transport.js";
 
@@ -48,10 +48,7 @@ export function openEngine(found: FoundEngine): Engine {
     ...found,
     http: new EngineHttp(found.agent, found.apiVersion),
     get docker(): Docker {
-      const Dockerode = createRequire(import.meta.url)("dockerode") as typeof Docker;
-      return (docker ??= withoutDockerHost(
-        () => new Dockerode(dockerodeOptions(found.agent, found.apiVersion)),
-      ));
+      return (docker ??= openDockerode(found));
     },
   };
 }
@@ -108,21 +105,4 @@ function explainSilence(error: unknown): string {
     return `${/SSL routines:[^:]*:([^:]+)/.exec(reason)?.[1] ?? reason} (check DOCKER_TLS_VERIFY and DOCKER_CERT_PATH)`;
   }
   return reason;
-}
-
-function dockerodeOptions(agent: Agent, apiVersion: string): Docker.DockerOptions {
-  // The agent makes the connections, so the host is only a name for the Host header.
-  const options = { protocol: "http", host: "docker", port: 80, agent, version: `v${apiVersion}` } as const;
-  return options;
-}
-
-/** dockerode reads DOCKER_HOST whatever its options say, and throws on values that the docker CLI accepts. */
-function withoutDockerHost<T>(work: () => T): T {
-  const { DOCKER_HOST } = process.env;
-  delete process.env.DOCKER_HOST;
-  try {
-    return work();
-  } finally {
-    if (DOCKER_HOST !== undefined) process.env.DOCKER_HOST = DOCKER_HOST;
-  }
 }

@@ -1,6 +1,7 @@
-import { request, type Agent, type ClientRequest, type IncomingMessage } from "node:http";
+import type { Agent, ClientRequest, IncomingMessage } from "node:http";
 import { Readable, type Duplex } from "node:stream";
 import { text } from "node:stream/consumers";
+import { request } from "../unmocked.js";
 
 export interface Call {
   readonly query?: Readonly<Record<string, string | undefined>>;

@@ -4,6 +4,7 @@ import * as net from "node:net";
 import { join } from "node:path";
 import type { Duplex } from "node:stream";
 import * as tls from "node:tls";
+import { connect } from "../unmocked.js";
 import type { Endpoint } from "./discover.js";
 import { dialSsh } from "./ssh.js";
 
@@ -19,7 +20,11 @@ export interface Transport {
 export function createTransport(endpoint: Endpoint): Transport {
   const socket = /^(?:unix|npipe):\/\/(.+)/.exec(endpoint.host)?.[1];
   if (socket) {
-    return { agent: agentFor(() => net.connect(socket), false), local: true, publishedHost: "127.0.0.1" };
+    return {
+      agent: agentFor(() => connect({ path: socket }), false),
+      local: true,
+      publishedHost: "127.0.0.1",
+    };
   }
 
   const url = URL.canParse(endpoint.host) ? new URL(endpoint.host) : undefined;
@@ -37,7 +42,7 @@ function tcpDialer(url: URL, host: string, endpoint: Endpoint): () => Duplex {
   const port = Number(url.port) || ({ "http:": 80, "https:": 443 }[url.protocol] ?? (secure ? 2376 : 2375));
   // The probes notice an engine whose machine has vanished while a test waits for it.
   const tune = (socket: net.Socket): Duplex => socket.setNoDelay(true).setKeepAlive(true, 10_000);
-  if (!secure) return () => tune(net.connect({ host, port }));
+  if (!secure) return () => tune(connect({ host, port }));
 
   const [ca, cert, key] = ["ca.pem", "cert.pem", "key.pem"].map((name) => {
     const path = endpoint.tls && join(endpoint.tls.folder, name);

@@ -1,5 +1,6 @@
-import { connect, type Socket } from "node:net";
+import type { Socket } from "node:net";
 import { ContainerError } from "../errors.js";
+import { connect } from "../unmocked.js";
 import { receive, send, type Answer, type Coordination } from "./protocol.js";
 
 /** Reaches the coordinator in another process or thread. It connects at the first call. */
@@ -10,7 +11,7 @@ export function linkTo(address: string, onReset: () => void): Coordination {
   let calls = 0;
 
   const open = (): Socket => {
-    const opened = connect(address).once("close", () => {
+    const opened = connect({ path: address }).once("close", () => {
       for (const { reject } of waiting.values()) reject(ended());
     });
     receive<Answer>(opened, (answer) => {

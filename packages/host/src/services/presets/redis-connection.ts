@@ -1,4 +1,5 @@
-import { connect, type Socket } from "node:net";
+import type { Socket } from "node:net";
+import { connect } from "../../container/unmocked.js";
 import { ContainerError } from "../../container/errors.js";
 
 /** Just enough of Redis's protocol for commands that answer with one value. A `redis-cli` would cost an exec. */

@@ -1,10 +1,10 @@
-import { get } from "node:http";
+import { request } from "../../container/unmocked.js";
 import { authority } from "../address.js";
 import { describeError, poll, type Strategy } from "./probe.js";
 
 const answerLimitMs = 10_000;
 
-/** Not with `fetch`, which follows redirects, and which a test may have stubbed. */
+/** Not with `fetch`, which follows redirects. */
 export function forHttp(path: string, port: number, status?: number): Strategy {
   const accepts = (code: number): boolean => (status ? code === status : code >= 200 && code < 300);
   return {
@@ -16,12 +16,12 @@ export function forHttp(path: string, port: number, status?: number): Strategy {
         subject,
         () =>
           new Promise((resolve) => {
-            const request = get(url, options, ({ statusCode = 0 }) => {
+            const probe = request(url, options, ({ statusCode = 0 }) => {
               resolve(accepts(statusCode) || `it answered ${statusCode}`);
-              request.destroy();
+              probe.destroy();
             });
-            request.on("timeout", () => request.destroy(new Error("no answer")));
-            request.on("error", (error) => resolve(describeError(error)));
+            probe.on("timeout", () => probe.destroy(new Error("no answer")));
+            probe.on("error", (error) => resolve(describeError(error))).end();
           }),
       );
     },

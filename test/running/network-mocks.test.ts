@@ -1,0 +1,38 @@
+import { expect, test } from "vitest";
+import { config, header, runVitest } from "../harness/project.js";
+
+const blockers = {
+  nock: `import nock from "nock"; nock.disableNetConnect();`,
+  "a mock of every socket": `
+    import { Socket } from "node:net";
+    Socket.prototype.connect = function () {
+      this.connecting = true;
+      setImmediate(() => this.destroy(new Error("Disallowed net connect")));
+      return this;
+    };`,
+};
+
+test.for(Object.entries(blockers))("%s on the host holds for the user's code alone", async ([, setup]) => {
+  const run = await runVitest({
+    "vitest.config.ts": config(`{ setupFiles: "./setup.ts" }`),
+    "setup.ts": setup,
+    "a.test.ts": `${header}
+      import { once } from "node:events";
+      import http from "node:http";
+      import { startContainer } from "vitest-in-container";
+      import { nginx, redis } from "vitest-in-container/fixtures";
+      test("a container", inContainer(images.node22, () => expect(process.version).toMatch(/^v22/)));
+      test("a database", async () => {
+        await using server = await startContainer(redis({ image: images.redis }));
+        await using db = await server.createDatabase();
+        expect(db.database).toBeGreaterThan(0);
+      });
+      test("a service, which the test itself still cannot reach", async () => {
+        await using web = await startContainer({ ...nginx({ image: images.nginx }), wait: { http: "/" } });
+        expect((await web.exec(["echo", "hi"])).stdout).toBe("hi\\n");
+        const [error] = await once(http.get({ host: web.host, port: web.ports[80] }), "error");
+        expect(error.message).toContain("Disallowed net connect");
+      });`,
+  });
+  expect(Object.values(run.statuses), run.output).toEqual(Array(3).fill("passed"));
+});
