@@ -7,8 +7,14 @@ import { createProject, header, runVitest, type VitestRun } from "../harness/pro
 
 const project = createProject({
   "never.ts": "export {};",
+  "extends.ts": `import { test } from "vitest";
+    const methods = Object.getOwnPropertyNames(test).filter((key) => typeof test[key] === "function");
+    export const own = Object.assign(() => {}, Object.fromEntries(methods.map((key) => [key, test[key]])));
+    export const answer = () => 42;`,
   "a.test.ts": `${header}
     import { recordArtifact } from "vitest";
+    import { startContainer } from "vitest-in-container";
+    import { answer } from "./extends";
     const shared = inContainer({ image: images.node20, shared: true });
     const missing = inContainer({ image: "localhost/vitest-in-container/none", pull: "never" });
     test("no function", inContainer(images.node20));
@@ -21,6 +27,8 @@ const project = createProject({
     let live = new Promise(() => {});
     test.fails("fails with a refusal", shared(() => live));
     test.fails("fails with a feature that cannot work", shared(() => vi.doMock("node:fs")));
+    test.fails("fails by starting a service", shared(() => startContainer(images.redis)));
+    test("a helper that extends test", shared(() => expect(answer()).toBe(42)));
     test("a mock that hangs", async () => {
       vi.doMock("./never", () => new Promise(() => {}));
       await inContainer({ image: images.node20, startTimeout: 4000 }, () => import("./never"))();
@@ -68,6 +76,7 @@ test.for(
     "fails without an image": "localhost/vitest-in-container/none",
     "fails with a refusal": "Cannot send `live`",
     "fails with a feature that cannot work": "vi.doMock() is not supported inside a container",
+    "fails by starting a service": "works on the host only",
     "a mock that hangs": "within 4000 ms",
     "too old": `The Node in ${images.node16} is too old: it is 16.`,
     nested: "containers do not nest",
@@ -85,6 +94,10 @@ test.for(
 )("%s is red, and says why", ([title, message]) => {
   expect(run.failure(title)).toContain(message);
   expect(run.failure(title)).not.toMatch(/docker-modem|dockerode/);
+});
+
+test("a module may take Vitest's `test` apart as it loads", () => {
+  expect(run.test("a helper that extends test").status, run.output).toBe("passed");
 });
 
 test("none of it harms the run or writes outside the project", () => {

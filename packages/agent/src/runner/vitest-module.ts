@@ -1,5 +1,6 @@
 import type { ExpectStatic } from "vitest";
-import { type HookKind, UNSUPPORTED_ERROR } from "../protocol/messages.js";
+import { asUnsupported } from "../modules/errors.js";
+import type { HookKind } from "../protocol/messages.js";
 import type { AnyFunction } from "../protocol/roots.js";
 import type { VitestLibrary } from "./vitest-library.js";
 
@@ -16,12 +17,7 @@ const SUITE_HOOKS = ["beforeAll", "afterAll", "beforeEach", "afterEach", "around
 const MODULE_METHODS = ["mock", "doMock", "unmock", "doUnmock", "importMock", "resetModules"];
 
 export function unsupported(feature: string, fix: string): Error {
-  const error = new Error(`${feature} is not supported inside a container.\n${fix}`);
-  return Object.defineProperty(error, "name", {
-    value: UNSUPPORTED_ERROR,
-    configurable: true,
-    writable: true,
-  });
+  return asUnsupported(new Error(`${feature} is not supported inside a container.\n${fix}`));
 }
 
 /** What `import "vitest"` gives in the container. */
@@ -38,8 +34,11 @@ export function createVitestModule(
   // A helper module may declare fixtures or hooks as it loads. They took effect on the host already.
   const inert = (name: string): unknown =>
     new Proxy(() => {}, {
-      get: (_target, key) =>
-        typeof key === "symbol" || key === "then" ? undefined : inert(`${name}.${key}`),
+      get(target, key) {
+        // A package that extends `test` copies its own properties.
+        if (Object.hasOwn(target, key)) return Reflect.get(target, key);
+        return typeof key === "symbol" || key === "then" ? undefined : inert(`${name}.${key}`);
+      },
       apply: () =>
         current().started && !name.endsWith(".extend") ? refuse(`${name}()`, onTheHost)() : inert(name),
     });
