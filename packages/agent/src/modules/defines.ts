@@ -1,4 +1,5 @@
 import type { Changes } from "./changes.js";
+import { unsupportedError } from "./errors.js";
 import { isObject } from "./namespaces.js";
 import type { Define, Namespace } from "./types.js";
 
@@ -27,7 +28,7 @@ function apply(root: Namespace, path: string, define: Define, changes: Changes):
   }
   if ("refusal" in define) {
     const get = (): never => {
-      throw new Error(define.refusal);
+      throw unsupportedError(define.refusal);
     };
     changes.define(target, last, { get, configurable: true });
   } else {

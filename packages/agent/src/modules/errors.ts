@@ -1,9 +1,9 @@
 import { UNSUPPORTED_ERROR } from "../protocol/messages.js";
 import type { Importer, Link } from "./types.js";
 
-/** Marks an error that the function would not have met on the host, so that no test takes it for the expected one. */
-export function asUnsupported(error: Error): Error {
-  return Object.defineProperty(error, "name", {
+/** An error that the function would not have met on the host. Its name keeps a test from taking it for the expected one. */
+export function unsupportedError(message: string, code?: string, cause?: unknown): Error {
+  return Object.defineProperty(moduleError(message, code, cause), "name", {
     value: UNSUPPORTED_ERROR,
     configurable: true,
     writable: true,
@@ -15,14 +15,13 @@ export function moduleError(message: string, code?: string, cause?: unknown): Er
 }
 
 export function nativeAddonError({ addon, owner }: Link & { kind: "native" }, cause?: unknown): Error {
-  const error = moduleError(
+  return unsupportedError(
     `Cannot bundle "${owner}": it loads a native addon (${addon}), which is built for the host.\n` +
       `Install it in the image and load it from there: external: [${JSON.stringify(owner)}].`,
     // Packages with an optional addon fall back to JavaScript on this code.
     "MODULE_NOT_FOUND",
     cause,
   );
-  return asUnsupported(error);
 }
 
 export function notInBundle(how: "import" | "require", specifier: string, { filename }: Importer): Link {

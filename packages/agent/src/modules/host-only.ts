@@ -1,4 +1,4 @@
-import { asUnsupported } from "./errors.js";
+import { unsupportedError } from "./errors.js";
 import { emptyNamespace } from "./namespaces.js";
 import type { Namespace } from "./types.js";
 
@@ -8,10 +8,10 @@ import type { Namespace } from "./types.js";
  */
 export function hostOnlyNamespace(name: string, exports: readonly string[]): Namespace {
   const refuse = (what: string) => (): never => {
-    const message =
+    throw unsupportedError(
       `Cannot call ${what} inside a container: "${name}" works on the host only.\n` +
-      "Call it on the host, and pass its result to the function.";
-    throw asUnsupported(new Error(message));
+        "Call it on the host, and pass its result to the function.",
+    );
   };
   const wrapped = (): unknown => refuse("a function wrapped by inContainer()");
   const inContainer = (_spec: unknown, fn?: unknown): unknown => (fn ? wrapped() : wrapped);

@@ -1,6 +1,7 @@
 import { Changes } from "./changes.js";
 import { lookUp, openChunks } from "./chunks.js";
 import { defineGlobals, defineOnMeta } from "./defines.js";
+import { unsupportedError } from "./errors.js";
 import { SCRIPT_PREFIX } from "./names.js";
 import { withInterop } from "./namespaces.js";
 import { NativeLoader } from "./native-loader.js";
@@ -64,7 +65,7 @@ export function createModules(
     async importActual(specifier) {
       const link = lookUp(graph.actual, specifier);
       if (link) return project.import(link);
-      throw new Error(
+      throw unsupportedError(
         `vi.importActual("${specifier}") needs a string literal inside a container, so that the module can be bundled.`,
       );
     },

@@ -1,3 +1,4 @@
+import { unsupportedError } from "./errors.js";
 import { MOCK_ROOT } from "./names.js";
 import type { MockedModule, Namespace } from "./types.js";
 
@@ -19,7 +20,7 @@ export class Mocks {
   /** `mock` may still be empty: its functions can refer to the very module that is importing it. */
   #create(id: string, mock: Partial<MockedModule>): Namespace {
     const tooEarly = (): never => {
-      throw new Error(
+      throw unsupportedError(
         `Cannot rebuild the mock of ${id} in the container: it refers to a module that uses the mock while it loads.\n` +
           "Keep that module out of the mock, or import() it inside the mock's functions.",
       );

@@ -1,7 +1,7 @@
 import Module, { createRequire, isBuiltin } from "node:module";
 import { posix } from "node:path";
 import { type Chunks, lookUp } from "./chunks.js";
-import { moduleError, nativeAddonError, notInBundle } from "./errors.js";
+import { moduleError, nativeAddonError, notInBundle, unsupportedError } from "./errors.js";
 import { hostOnlyNamespace, viteClient } from "./host-only.js";
 import { Image, isInImage } from "./image.js";
 import { isExternal, packageName } from "./names.js";
@@ -79,7 +79,7 @@ export class NativeLoader implements NativeLinker {
       case "failed":
         throw moduleError(link.message, link.code);
       default:
-        throw new Error(`A package cannot load the project's module ${link.id}.`);
+        throw unsupportedError(`A package cannot load the project's module ${link.id}.`);
     }
   }
 
@@ -115,7 +115,7 @@ export class NativeLoader implements NativeLinker {
     const resolve = (specifier: string, parent: string | URL = url): string => {
       if (isBuiltin(specifier)) return specifier.replace(/^(node:)?/, "node:");
       if (/^(\.{0,2}\/|[a-z]+:)/.test(specifier)) return new URL(specifier, parent).href;
-      throw new Error(
+      throw unsupportedError(
         `import.meta.resolve("${specifier}") does not work inside a container: a bundled package has no path there.\n` +
           "Resolve it on the host, and capture the result.",
       );

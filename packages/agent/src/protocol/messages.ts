@@ -6,7 +6,7 @@ export const MAX_OUTPUT_BYTES = 16 * 1024 * 1024;
 export const MIN_WRITE_BYTES = 64;
 
 export interface CallSettings {
-  /** Vitest's `test.env` and Vite's own variables. */
+  /** Vitest's `test.env`, the ids of its worker, and Vite's own variables. */
   readonly env: Record<string, string>;
   /** From `vi.stubEnv` on the host; `null` removes a variable. */
   readonly stubbedEnv: Record<string, string | null>;

@@ -13,6 +13,8 @@ export function resembleWorker(): void {
   // Else a worker thread or a fork would run the bootstrap again.
   process.execArgv = [];
   delete (process as { _eval?: string })._eval;
+  // A module that asks whether it is the main one resolves this path, and no other file is sure to exist.
+  process.argv[1] = process.execPath;
 
   process.exit = (code = process.exitCode ?? 0): never => {
     throw new Error(`process.exit unexpectedly called with "${code}"`);

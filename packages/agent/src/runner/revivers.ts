@@ -1,3 +1,4 @@
+import { unsupportedError } from "../modules/errors.js";
 import type { AnyFunction, StandIns } from "../protocol/roots.js";
 import type { Assertions } from "./assertions.js";
 import type { HostSpies } from "./spies.js";
@@ -37,6 +38,6 @@ export function createRevivers(
 
 function thrower(message: string): () => never {
   return () => {
-    throw new Error(message);
+    throw unsupportedError(message);
   };
 }

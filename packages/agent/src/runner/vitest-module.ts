@@ -1,5 +1,5 @@
 import type { ExpectStatic } from "vitest";
-import { asUnsupported } from "../modules/errors.js";
+import { unsupportedError } from "../modules/errors.js";
 import type { HookKind } from "../protocol/messages.js";
 import type { AnyFunction } from "../protocol/roots.js";
 import type { VitestLibrary } from "./vitest-library.js";
@@ -17,7 +17,7 @@ const SUITE_HOOKS = ["beforeAll", "afterAll", "beforeEach", "afterEach", "around
 const MODULE_METHODS = ["mock", "doMock", "unmock", "doUnmock", "importMock", "resetModules"];
 
 export function unsupported(feature: string, fix: string): Error {
-  return asUnsupported(new Error(`${feature} is not supported inside a container.\n${fix}`));
+  return unsupportedError(`${feature} is not supported inside a container.\n${fix}`);
 }
 
 /** What `import "vitest"` gives in the container. */

@@ -8,7 +8,7 @@ import { memo } from "./memo.js";
 import { ownerOf } from "./owners.js";
 import { type BundledPackages, PackageBundler } from "./packages.js";
 import { projectModule } from "./project-module.js";
-import { loadSyntax, type Reference } from "./syntax.js";
+import type { Reference } from "./syntax.js";
 import type { Bundle, ModuleSource, ShippedScript } from "./types.js";
 import { displayName, Walk } from "./walk.js";
 
@@ -49,8 +49,7 @@ export async function bundleGraph(request: GraphRequest, source: ModuleSource): 
 
   let packages = NO_PACKAGES;
   if (walk.packages.size > 0) {
-    const syntax = await loadSyntax();
-    const bundler = memo(bundlers, JSON.stringify(external), () => new PackageBundler(links, syntax));
+    const bundler = memo(bundlers, JSON.stringify(external), () => new PackageBundler(links));
     packages = await bundler.bundle(walk.packages, nodeMajor);
   }
 

@@ -29,7 +29,7 @@ export async function createBundle(request: BundleRequest, source: ModuleSource)
       chunks: chunks.map(({ hash }) => hash),
       graph: modules.graph.hash,
       scripts: { chunk: chunk.hash, names: [...scripts.keys()] },
-      defines: await source.defines(),
+      defines: source.defines(),
       coverage: source.coverage,
     },
     chunks,

@@ -84,7 +84,7 @@ export async function linkModules(entries: Entries, { links, read }: LinkContext
     const viaRequire = required ? `require: () => module.require(${json(file)})` : "";
     return `${json(file)}: { import: () => import(${json(file)}), ${viaRequire} }`;
   });
-  const esbuild = await loadEsbuild();
+  const esbuild = loadEsbuild();
   const { outputFiles } = await esbuild
     .build({
       stdin: { contents: `__bundle.provide({ ${offers.join(", ")} })` },

@@ -1,8 +1,9 @@
 import { TraceMap, traceSegment } from "@jridgewell/trace-mapping";
 import type { AnyNode } from "acorn";
+import { full } from "acorn-walk";
 import { loadEsbuild } from "./esbuild.js";
 import { Lines } from "./lines.js";
-import { editionOf, loadSyntax, type Scan, type Syntax } from "./syntax.js";
+import { editionOf, type Scan, tryParse } from "./syntax.js";
 import type { GeneratedScript, LoweredOffsets, ShippedScript } from "./types.js";
 
 /** The script as that Node can run it. Almost always that is the script itself. */
@@ -12,10 +13,9 @@ export async function lower(
   nodeMajor: number,
 ): Promise<ShippedScript> {
   if (level !== "modern") return script;
-  const syntax = await loadSyntax();
-  if (syntax.parse(script.code, { ecmaVersion: editionOf(nodeMajor) })) return script;
+  if (tryParse(script.code, { ecmaVersion: editionOf(nodeMajor) })) return script;
 
-  const esbuild = await loadEsbuild();
+  const esbuild = loadEsbuild();
   // esbuild declares its helpers at the top level, which must not become globals.
   const [before, after] = ["(function () {", "})()"];
   const strict = script.code.startsWith(STRICT) ? STRICT : "";
@@ -31,7 +31,7 @@ export async function lower(
     logLevel: "silent",
   });
   let offsets: LoweredOffsets | undefined;
-  const pair = (): LoweredOffsets => (offsets ??= pairOffsets(syntax, input, code, new TraceMap(map)));
+  const pair = (): LoweredOffsets => (offsets ??= pairOffsets(input, code, new TraceMap(map)));
   const unshift = (offset: number): number => Math.max(0, offset - assignment.length);
   return {
     code,
@@ -53,7 +53,7 @@ export const STRICT = "'use strict';";
 const RESULT = "__bundle_result";
 
 /** A source map knows only where nodes start. Coverage needs their ends too, so nodes are paired by their starts. */
-function pairOffsets(syntax: Syntax, input: string, output: string, map: TraceMap): LoweredOffsets {
+function pairOffsets(input: string, output: string, map: TraceMap): LoweredOffsets {
   const [inputLines, outputLines] = [new Lines(input), new Lines(output)];
   const position = (offset: number): number | undefined => {
     const { line, column } = outputLines.position(offset);
@@ -61,9 +61,9 @@ function pairOffsets(syntax: Syntax, input: string, output: string, map: TraceMa
     return segment && segment.length > 1 ? inputLines.offset(segment[2]!, segment[3]!) : undefined;
   };
   const originals = new Map<string, AnyNode>();
-  syntax.walk(syntax.parse(input)!, (node) => originals.set(`${node.type}@${node.start}`, node));
+  full(tryParse(input)!, (node) => originals.set(`${node.type}@${node.start}`, node));
   const pairs: (readonly [lowered: AnyNode, original: AnyNode])[] = [];
-  syntax.walk(syntax.parse(output)!, (node) => {
+  full(tryParse(output)!, (node) => {
     const original = originals.get(`${node.type}@${position(node.start)}`);
     if (original && node.type !== "Program") pairs.push([node, original]);
   });

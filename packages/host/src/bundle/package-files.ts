@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import type { Importer, Link } from "../../../agent/src/modules/types.js";
 import { type Links, noteResolved, openImporter } from "./links.js";
 import { moduleTypeOf } from "./owners.js";
-import type { Scan, Syntax } from "./syntax.js";
+import { type Scan, scanCode, tryParse } from "./syntax.js";
 import type { GeneratedScript } from "./types.js";
 
 /** A file that Node itself loads on the host, ready to ship. Every position in it is where it was. */
@@ -23,7 +23,7 @@ export const META = "__meta_of";
 
 const WRAPPER = `(function (exports, require, module, __filename, __dirname, ${IMPORT}) {`;
 
-export function readPackageFile(file: string, links: Links, syntax: Syntax): PackageFile {
+export function readPackageFile(file: string, links: Links): PackageFile {
   const text = readFileSync(file, "utf8");
   const bytes = Buffer.byteLength(text);
   const withoutBom = text.replace(/^\uFEFF/, "");
@@ -44,20 +44,16 @@ export function readPackageFile(file: string, links: Links, syntax: Syntax): Pac
   const type = /\.m[jt]s$/.test(file) ? "module" : /\.c[jt]s$/.test(file) ? "commonjs" : moduleTypeOf(file);
   if (type !== "module") {
     const code = withoutSourceMap(withoutBom).replace(/^#!/, "//");
-    const scan = syntax.scan(code, "commonjs");
+    const scan = scanCode(code, "commonjs");
     // Without a `type`, Node goes by the syntax.
-    if (
-      scan.syntax !== "invalid" ||
-      type === "commonjs" ||
-      !syntax.parse(withoutBom, { sourceType: "module" })
-    ) {
+    if (scan.syntax !== "invalid" || type === "commonjs" || !tryParse(withoutBom, { sourceType: "module" })) {
       return commonJs(redirect(code, scan), importerOf(file, scan, links), scan.syntax);
     }
   }
 
   const code = withoutSourceMap(withoutBom);
   if (!/\bimport\s*[(./]|createRequire/.test(code)) return { file, bytes, format: "module", code };
-  const scan = syntax.scan(code, "module");
+  const scan = scanCode(code, "module");
   return {
     file,
     bytes,

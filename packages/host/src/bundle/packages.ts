@@ -8,7 +8,6 @@ import { lower } from "./lowering.js";
 import { memo } from "./memo.js";
 import { ownerOf } from "./owners.js";
 import { filesLoadedBy, type PackageFile, readPackageFile } from "./package-files.js";
-import type { Syntax } from "./syntax.js";
 
 export interface BundledPackages {
   readonly chunks: readonly Chunk[];
@@ -30,13 +29,9 @@ export class PackageBundler implements LinkContext {
   #linked: readonly Linked[] = [];
   #queue: Promise<unknown> = Promise.resolve();
 
-  constructor(
-    readonly links: Links,
-    private readonly syntax: Syntax,
-  ) {}
+  constructor(readonly links: Links) {}
 
-  read = (file: string): PackageFile =>
-    memo(this.#files, file, () => readPackageFile(file, this.links, this.syntax));
+  read = (file: string): PackageFile => memo(this.#files, file, () => readPackageFile(file, this.links));
 
   /** Everything that these files may load. */
   bundle(roots: Entries, nodeMajor: number): Promise<BundledPackages> {

@@ -3,7 +3,7 @@ import type { Chunk } from "../../../agent/src/modules/types.js";
 import { toChunk } from "./chunk.js";
 import { lower, STRICT } from "./lowering.js";
 import { withoutSourceMap } from "./package-files.js";
-import { loadSyntax, type Scan } from "./syntax.js";
+import { type Scan, scanCode } from "./syntax.js";
 import type { InlinedModule, ShippedScript } from "./types.js";
 
 export interface ProjectModule {
@@ -36,7 +36,7 @@ async function ship(
     { start: 0, length: head.length, from, fromStart: 0 },
     { start: head.length, length: closing.length, from, fromStart: from.source.length - closing.length },
   ];
-  const scan = (await loadSyntax()).scan(wrapped);
+  const scan = scanCode(wrapped);
   const script = await lower({ code: wrapped, excerpts }, scan.syntax, nodeMajor);
   const chunk = toChunk({ scripts: { [SCRIPT_PREFIX + id]: script.code } });
   return { id, script, chunk, scan };

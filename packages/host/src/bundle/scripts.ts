@@ -3,7 +3,7 @@ import type { Chunk } from "../../../agent/src/modules/types.js";
 import { hashOf, toChunk } from "./chunk.js";
 import type { GraphRequest } from "./graph.js";
 import { lower } from "./lowering.js";
-import { loadSyntax, type Reference } from "./syntax.js";
+import { type Reference, scanCode } from "./syntax.js";
 import type { GeneratedScript, ShippedScript } from "./types.js";
 
 /** The scripts that a capture generated: the one chunk that differs from test to test. */
@@ -53,6 +53,6 @@ export async function bundleScripts(
 }
 
 async function analyze(code: string, nodeMajor: number): Promise<Analysis> {
-  const { syntax, references } = (await loadSyntax()).scan(code);
+  const { syntax, references } = scanCode(code);
   return { ...(await lower({ code, excerpts: [] }, syntax, nodeMajor)), references };
 }

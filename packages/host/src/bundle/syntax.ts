@@ -1,4 +1,5 @@
-import type { AnyNode, CallExpression, Options, Program } from "acorn";
+import { type AnyNode, type CallExpression, type Options, parse, type Program } from "acorn";
+import { full } from "acorn-walk";
 
 /** A literal specifier in some code. */
 export interface Reference {
@@ -18,13 +19,6 @@ export interface Scan {
   readonly counter?: { readonly name: string; readonly path: string; readonly code: string };
 }
 
-export interface Syntax {
-  /** Undefined for a syntax error. */
-  parse(code: string, options?: Partial<Options>): Program | undefined;
-  walk(program: Program, visit: (node: AnyNode) => void): void;
-  scan(code: string, sourceType?: Options["sourceType"]): Scan;
-}
-
 export const OLDEST_NODE = 18;
 
 /** The last edition of the language whose syntax a Node parses in full. */
@@ -32,26 +26,20 @@ export function editionOf(nodeMajor: number): Options["ecmaVersion"] {
   return nodeMajor < 20 ? 2023 : nodeMajor < 24 ? 2024 : "latest";
 }
 
-let syntax: Promise<Syntax> | undefined;
+/** Undefined for a syntax error. */
+export function tryParse(code: string, options?: Partial<Options>): Program | undefined {
+  try {
+    return parse(code, { ecmaVersion: "latest", ...options });
+  } catch {
+    return undefined;
+  }
+}
 
-export function loadSyntax(): Promise<Syntax> {
-  return (syntax ??= Promise.all([import("acorn"), import("acorn-walk")]).then(([acorn, { full }]) => {
-    const walk: Syntax["walk"] = (program, visit) => full(program, visit);
-    const parse: Syntax["parse"] = (code, options) => {
-      try {
-        return acorn.parse(code, { ecmaVersion: "latest", ...options });
-      } catch {
-        return undefined;
-      }
-    };
-    const scan: Syntax["scan"] = (code, sourceType = "script") => {
-      const portable = parse(code, { sourceType, ecmaVersion: editionOf(OLDEST_NODE) });
-      const program = portable ?? parse(code, { sourceType });
-      const found = find(code, (visit) => program && walk(program, visit));
-      return { ...found, syntax: portable ? "portable" : program ? "modern" : "invalid" };
-    };
-    return { parse, walk, scan };
-  }));
+export function scanCode(code: string, sourceType: Options["sourceType"] = "script"): Scan {
+  const portable = tryParse(code, { sourceType, ecmaVersion: editionOf(OLDEST_NODE) });
+  const program = portable ?? tryParse(code, { sourceType });
+  const found = find(code, (visit) => program && full(program, visit));
+  return { ...found, syntax: portable ? "portable" : program ? "modern" : "invalid" };
 }
 
 function find(code: string, walk: (visit: (node: AnyNode) => void) => void): Omit<Scan, "syntax"> {

@@ -100,7 +100,7 @@ export interface ModuleSource {
   readonly testFile: string;
   readonly interopDefault: boolean;
   readonly coverage: CoverageProvider | undefined;
-  defines(): Promise<readonly Define[]>;
+  defines(): readonly Define[];
   /** A module that the host has loaded. */
   loaded(id: string): Promise<SourceModule>;
   /** What a specifier in Vite's output leads to. Rejects as the host's import would. */

@@ -1,12 +1,11 @@
-import { createRequire } from "node:module";
 import type { Duplex } from "node:stream";
 import type { ClientOptions, WebSocket } from "ws";
 import { encodePacket, MAX_PACKET_BYTES, WEBSOCKET_OPTIONS } from "../../../agent/src/protocol/packets.js";
-import { unmocked } from "../container/unmocked.js";
+import { loadPackage, unmocked } from "../unmocked.js";
 
 /** On first use, since a file that has only services needs none. */
 export function loadWebSocket(): typeof WebSocket {
-  return createRequire(import.meta.url)("ws") as typeof WebSocket;
+  return loadPackage("ws");
 }
 
 /** Opens a WebSocket over a stream, where there is no address to connect to. */

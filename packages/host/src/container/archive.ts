@@ -3,6 +3,7 @@ import { lstat, readdir, readlink } from "node:fs/promises";
 import { join } from "node:path";
 import { Readable } from "node:stream";
 import { pipeline } from "node:stream/promises";
+import { loadPackage } from "../unmocked.js";
 import { ContainerError, reasonOf } from "./errors.js";
 
 /** A file, folder or link on its way to the engine, where root owns it. `name` is a relative POSIX path. */
@@ -53,9 +54,11 @@ export async function* walk(folder: string, filter = everything, prefix = ""): A
   }
 }
 
+export const loadTar = (): typeof import("tar-stream") => loadPackage("tar-stream");
+
 /** Streams the entries as a tar archive, reading one file at a time. */
-export async function tarOf(entries: Iterable<Entry> | AsyncIterable<Entry>): Promise<Readable> {
-  const pack = (await import("tar-stream")).default.pack();
+export function tarOf(entries: Iterable<Entry> | AsyncIterable<Entry>): Readable {
+  const pack = loadTar().pack();
   const fill = async (): Promise<void> => {
     for await (const entry of entries) {
       const { name, mode, mtimeMs } = entry;

@@ -1,6 +1,6 @@
 import { TestRunner } from "vitest";
-// Now, while no setup file has mocked the network.
-import "../container/unmocked.js";
+// Now, while no setup file has mocked anything.
+import "../unmocked.js";
 import { withContainers } from "../vitest/runner/extend-runner.js";
 
 export { withContainers };

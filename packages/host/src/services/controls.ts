@@ -6,7 +6,7 @@ import { readFile, writeFile } from "../container/running/files.js";
 import { logsOf } from "../container/running/logs.js";
 import { processesOf } from "../container/running/processes.js";
 import { describeValue } from "../container/spec/rules.js";
-import { fetch } from "../container/unmocked.js";
+import { fetch } from "../unmocked.js";
 import { authority } from "./address.js";
 import type { Address, Port, ServiceControls } from "./types.js";
 import { isArgv } from "./wait/check.js";

@@ -1,4 +1,6 @@
 import { currentRun, type Run } from "../container/run/run.js";
+import { openNetwork } from "./networks.js";
+import { startService } from "./start.js";
 import type {
   DatabaseServer,
   DatabaseServerOptions,
@@ -7,6 +9,7 @@ import type {
   ServiceOptions,
   Volume,
 } from "./types.js";
+import { openVolume } from "./volumes.js";
 
 export { connectionOf, lend } from "./registry.js";
 export type * from "./types.js";
@@ -19,17 +22,17 @@ export function startContainer<Details = object>(
   options: string | ServiceOptions<Details>,
 ): Promise<Service<Details>>;
 export function startContainer(options: unknown): Promise<unknown> {
-  return offTheClock(async (run) => (await import("./start.js")).startService(run, options));
+  return offTheClock((run) => startService(run, options));
 }
 
 /** Creates a network on which containers find each other by their `aliases`. */
 export function createNetwork(): Promise<Network> {
-  return offTheClock(async (run) => (await import("./networks.js")).openNetwork(run));
+  return offTheClock(openNetwork);
 }
 
 /** Creates an empty volume, for `mounts`. */
 export function createVolume(): Promise<Volume> {
-  return offTheClock(async (run) => (await import("./volumes.js")).openVolume(run));
+  return offTheClock(openVolume);
 }
 
 async function offTheClock<T>(work: (run: Run) => Promise<T>): Promise<T> {

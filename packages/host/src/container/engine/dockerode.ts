@@ -1,6 +1,5 @@
-import { createRequire } from "node:module";
 import type Docker from "dockerode";
-import { unmocked } from "../unmocked.js";
+import { loadPackage, unmocked } from "../../unmocked.js";
 import type { Transport } from "./transport.js";
 
 /** The one method of dockerode's modem that opens connections. */
@@ -9,7 +8,7 @@ interface Modem {
 }
 
 export function openDockerode({ agent, apiVersion }: Transport & { readonly apiVersion: string }): Docker {
-  const Dockerode = createRequire(import.meta.url)("dockerode") as typeof Docker;
+  const Dockerode = loadPackage<typeof Docker>("dockerode");
   // The agent makes the connections, so the host is only a name for the Host header.
   const options = { protocol: "http", host: "docker", port: 80, agent, version: `v${apiVersion}` } as const;
   const docker = withoutDockerHost(() => new Dockerode(options));

@@ -1,7 +1,7 @@
 import type { Agent, ClientRequest, IncomingMessage } from "node:http";
 import { Readable, type Duplex } from "node:stream";
 import { text } from "node:stream/consumers";
-import { request } from "../unmocked.js";
+import { request } from "../../unmocked.js";
 
 export interface Call {
   readonly query?: Readonly<Record<string, string | undefined>>;

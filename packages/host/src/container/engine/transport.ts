@@ -4,7 +4,7 @@ import * as net from "node:net";
 import { join } from "node:path";
 import type { Duplex } from "node:stream";
 import * as tls from "node:tls";
-import { connect } from "../unmocked.js";
+import { connect } from "../../unmocked.js";
 import type { Endpoint } from "./discover.js";
 import { dialSsh } from "./ssh.js";
 

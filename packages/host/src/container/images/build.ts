@@ -108,6 +108,6 @@ async function buildFromArchive(
     yield file(dockerfile, recipe.dockerfile);
   }
   const headers = { "X-Registry-Config": encodeHeader(await allCredentials(process.env)) };
-  await submit({ query: { dockerfile }, headers, body: await tarOf(entries()) });
+  await submit({ query: { dockerfile }, headers, body: tarOf(entries()) });
   return [];
 }

@@ -52,7 +52,7 @@ async function* listCopy(from: string, name: string): AsyncGenerator<Entry> {
 export async function putEntries(to: Destination, entries: readonly Entry[], base = "/"): Promise<void> {
   if (entries.length === 0) return;
   const skipped = base === "/" ? 0 : base.length;
-  const archive = await tarOf(entries.map((entry) => ({ ...entry, name: entry.name.slice(skipped) || "." })));
+  const archive = tarOf(entries.map((entry) => ({ ...entry, name: entry.name.slice(skipped) || "." })));
   await putArchive(to, archive, base).catch((error: unknown) => {
     throw engineFailure(to.engine, "copy files into the container", error);
   });

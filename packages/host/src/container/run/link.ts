@@ -1,6 +1,6 @@
 import type { Socket } from "node:net";
 import { ContainerError } from "../errors.js";
-import { connect } from "../unmocked.js";
+import { connect } from "../../unmocked.js";
 import { receive, send, type Answer, type Coordination } from "./protocol.js";
 
 /** Reaches the coordinator in another process or thread. It connects at the first call. */

@@ -1,3 +1,4 @@
+import { launchNode } from "../node/launch.js";
 import type { ContainerDefaults } from "../options.js";
 import type { Spec } from "../spec/types.js";
 import type { LaunchedNode, LaunchOptions, RunTicket } from "../types.js";
@@ -52,7 +53,6 @@ function enter(member: Member, { root, defaults, offTheClock }: RunSettings): Ru
     offTheClock,
     member,
     engineAnswers: () => member.engineAnswers(),
-    launchNode: async (spec, options) =>
-      (await import("../node/launch.js")).launchNode(member, spec, options),
+    launchNode: (spec, options) => launchNode(member, spec, options),
   });
 }

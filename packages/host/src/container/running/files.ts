@@ -1,6 +1,7 @@
 import { posix } from "node:path";
 import { pipeline } from "node:stream";
 import { buffer } from "node:stream/consumers";
+import { loadTar } from "../archive.js";
 import { ContainerError, printable, unlessMissing } from "../errors.js";
 import { getArchive, listFiles, putEntries, type Destination } from "../resources/files.js";
 import { isWithin } from "../spec/parse.js";
@@ -17,8 +18,7 @@ export async function readFile(to: Destination, path: string): Promise<Buffer> {
     const archive = await getArchive(to, target).catch(unlessMissing);
     if (!archive)
       throw Object.assign(new ContainerError(`Cannot ${action}: no such file.`), { code: "ENOENT" });
-    const { extract } = await import("tar-stream");
-    const entries = extract();
+    const entries = loadTar().extract();
     pipeline(archive, entries, () => {});
     for await (const entry of entries) {
       const { type, size = 0 } = entry.header;

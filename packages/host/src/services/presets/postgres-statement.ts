@@ -1,6 +1,6 @@
 import { createHash, createHmac, pbkdf2Sync, randomBytes } from "node:crypto";
 import type { Socket } from "node:net";
-import { connect } from "../../container/unmocked.js";
+import { connect } from "../../unmocked.js";
 import { ContainerError, isContainerError, printable, reasonOf } from "../../container/errors.js";
 import type { Credentials } from "./preset.js";
 

@@ -1,5 +1,5 @@
 import type { Socket } from "node:net";
-import { connect } from "../../container/unmocked.js";
+import { connect } from "../../unmocked.js";
 import { ContainerError } from "../../container/errors.js";
 
 /** Just enough of Redis's protocol for commands that answer with one value. A `redis-cli` would cost an exec. */

@@ -1,4 +1,4 @@
-import { request } from "../../container/unmocked.js";
+import { request } from "../../unmocked.js";
 import { authority } from "../address.js";
 import { describeError, poll, type Strategy } from "./probe.js";
 

@@ -1,6 +1,6 @@
 import { ContainerError } from "../../container/errors.js";
 import { reachOfPort } from "../../container/running/listening.js";
-import { connect } from "../../container/unmocked.js";
+import { connect } from "../../unmocked.js";
 import { poll, type Strategy } from "./probe.js";
 
 const silenceMs = 500;

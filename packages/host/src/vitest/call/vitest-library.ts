@@ -47,7 +47,7 @@ export async function bundleVitest(cacheDir: string): Promise<string> {
   const cached = await readFile(file, "utf8").catch(() => "");
   if (cached.endsWith(seal)) return cached;
 
-  const esbuild = await loadEsbuild();
+  const esbuild = loadEsbuild();
   const { outputFiles } = await esbuild.build({
     stdin: { contents: ENTRY, resolveDir: dirname(manifest) },
     bundle: true,

@@ -1,15 +1,16 @@
 import type { AnyNode, Class } from "acorn";
-import type { Syntax } from "../../bundle/syntax.js";
+import { full } from "acorn-walk";
+import { tryParse } from "../../bundle/syntax.js";
 import type { Range } from "./v8-ranges.js";
 
 /** The hidden functions that run the fields of a class. */
 export const INITIALIZERS: readonly unknown[] = ["<instance_members_initializer>", "<static_initializer>"];
 
-export function classesIn(source: string, syntax: Syntax): Class[] {
+export function classesIn(source: string): Class[] {
   const classes: Class[] = [];
-  const program = syntax.parse(source);
+  const program = tryParse(source);
   if (!program) return classes;
-  syntax.walk(program, (node) => {
+  full(program, (node) => {
     if (node.type === "ClassDeclaration" || node.type === "ClassExpression") classes.push(node);
   });
   return classes;

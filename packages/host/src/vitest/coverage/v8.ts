@@ -4,7 +4,6 @@ import { isAbsolute, join, relative } from "node:path";
 import { pathToFileURL } from "node:url";
 import type { Class } from "acorn";
 import { memo } from "../../bundle/memo.js";
-import { loadSyntax, type Syntax } from "../../bundle/syntax.js";
 import type { Bundle, HostScript } from "../../bundle/types.js";
 import { worker } from "../modules/runner.js";
 import { field, isCount, items, type Phase } from "./counts.js";
@@ -66,13 +65,13 @@ function extentOf({ startOffset, endOffset }: Range): string {
 }
 
 /** A function may appear only once in the coverage of a script, so there are as many as a function has shapes. */
-function scriptCoverages({ from, functions }: Tally, syntax: Syntax): object[] {
+function scriptCoverages({ from, functions }: Tally): object[] {
   const layers: FunctionCoverage[][] = [];
   const depths = new Map<string, number>();
   let classes: Class[] | undefined;
   for (const counted of functions.values()) {
     const ranges = counted.functionName
-      ? inHostExtent(counted.functionName, counted.ranges, (classes ??= classesIn(from.source, syntax)))
+      ? inHostExtent(counted.functionName, counted.ranges, (classes ??= classesIn(from.source)))
       : counted.ranges;
     if (!ranges) continue;
     const depth = depths.get(extentOf(ranges[0]!)) ?? 0;
@@ -86,8 +85,7 @@ function scriptCoverages({ from, functions }: Tally, syntax: Syntax): object[] {
 /** Reports the counts as those of one more test file, which Vitest's provider merges like any other. */
 export async function flushV8(): Promise<void> {
   if (tallies.size === 0) return;
-  const syntax = await loadSyntax();
-  const result = [...tallies.values()].flatMap((counts) => scriptCoverages(counts, syntax));
+  const result = [...tallies.values()].flatMap(scriptCoverages);
   tallies.clear();
 
   const { config, ctx, environment, filepath, rpc } = worker();

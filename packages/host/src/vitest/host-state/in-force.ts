@@ -20,7 +20,10 @@ export function settingsInForce(
   const { config } = workerState();
   const { snapshotFormat, expand } = config.snapshotOptions;
   const { truncateThreshold, includeStack, showDiff } = binding().vitest.chai.config;
-  const env = Object.entries(config.env ?? {}).filter(([name]) => !ownEnv.includes(name));
+  const { VITEST_POOL_ID, VITEST_WORKER_ID } = process.env;
+  const env = Object.entries({ VITEST_POOL_ID, VITEST_WORKER_ID, ...config.env }).filter(
+    ([name]) => !ownEnv.includes(name),
+  );
   return {
     config: {
       globals: config.globals,

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import type { Define, Namespace } from "../../../../agent/src/modules/types.js";
-import { loadSyntax } from "../../bundle/syntax.js";
+import { tryParse } from "../../bundle/syntax.js";
 import { worker } from "./runner.js";
 
 const ENV = /^(?:import\.meta|process)\.env\./;
@@ -26,10 +26,10 @@ export function definedEnv(define: Readonly<Record<string, unknown>> = {}): Reco
 let scriptKeys: { readonly script: string; readonly keys: readonly string[] } | undefined;
 
 /** The entries of `define` that Vitest sets at run time, as they now stand: a test may reassign them. */
-export async function currentDefines(): Promise<Define[]> {
+export function currentDefines(): Define[] {
   const { config, metaDefines } = worker();
   const script = config.serializedDefines ?? "";
-  if (scriptKeys?.script !== script) scriptKeys = { script, keys: script ? await keysIn(script) : [] };
+  if (scriptKeys?.script !== script) scriptKeys = { script, keys: script ? keysIn(script) : [] };
   // Each worker sets this one for itself, so it is not among the variables of the config.
   const ssr = process.env.SSR === undefined ? [] : ["import.meta.env.SSR"];
   return [...Object.keys(config.defines ?? {}), ...scriptKeys.keys, ...ssr].map((written) => {
@@ -48,8 +48,8 @@ export async function currentDefines(): Promise<Define[]> {
 }
 
 /** The script starts with `const defines = { … }`. */
-async function keysIn(script: string): Promise<string[]> {
-  const [first] = (await loadSyntax()).parse(script)?.body ?? [];
+function keysIn(script: string): string[] {
+  const [first] = tryParse(script)?.body ?? [];
   const object = first?.type === "VariableDeclaration" ? first.declarations[0]?.init : undefined;
   const keys = (object?.type === "ObjectExpression" ? object.properties : []).flatMap((property) =>
     property.type === "Property" && property.key.type === "Literal" ? [String(property.key.value)] : [],

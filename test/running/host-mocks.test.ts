@@ -36,3 +36,32 @@ test.for(Object.entries(blockers))("%s on the host holds for the user's code alo
   });
   expect(Object.values(run.statuses), run.output).toEqual(Array(3).fill("passed"));
 });
+
+test("spies on Node's own functions neither stop the library nor count its calls", async () => {
+  const run = await runVitest({
+    "a.test.ts": `${header}
+      import childProcess from "node:child_process";
+      import fs from "node:fs";
+      import { startContainer } from "vitest-in-container";
+      import { z } from "zod";
+      beforeEach(() => {
+        vi.spyOn(fs, "readFileSync").mockReturnValue("mocked");
+        vi.spyOn(fs, "existsSync").mockReturnValue(false);
+        vi.spyOn(fs.promises, "readFile").mockResolvedValue("mocked");
+        vi.spyOn(childProcess, "spawn").mockReturnValue(undefined);
+        vi.spyOn(process, "cwd").mockReturnValue("/nowhere");
+      });
+      afterEach(() => vi.restoreAllMocks());
+      test("a container", async () => {
+        const spec = { image: images.node22, files: { "/a": { content: "real" } } };
+        expect(await inContainer(spec, () => z.string().parse(fs.readFileSync("/a")))()).toBe("mocked");
+        expect(fs.readFileSync.mock.calls).toEqual([["/a"]]);
+        expect(childProcess.spawn).not.toHaveBeenCalled();
+      });
+      test("a service", async () => {
+        await using service = await startContainer({ image: images.busybox, command: ["sleep", "600"] });
+        expect(await service.readFile("/etc/os-release", "utf8")).toContain("busybox");
+      });`,
+  });
+  expect(Object.values(run.statuses), run.output).toEqual(["passed", "passed"]);
+});
