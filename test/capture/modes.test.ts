@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { images } from "../../images/names.js";
 import { config, header, runVitest } from "../harness/project.js";
 
 const shared = `const inside = inContainer({ image: images.node18, shared: true });`;
@@ -32,6 +33,27 @@ test("a BOM, CRLF, other line breaks and odd names change nothing, line numbers 
     run.tests.filter(({ status }) => status === "passed"),
     run.output,
   ).toHaveLength(3);
+});
+
+test("in-source tests run, and their module's other importers do not get them", async () => {
+  const run = await runVitest({
+    "vitest.config.ts": config(`{ includeSource: ["add.ts"] }`),
+    "add.ts": `export const add = (a, b) => a + b;
+      if (import.meta.vitest) {
+        const { test, expect, vi } = import.meta.vitest;
+        const { inContainer } = await import("vitest-in-container");
+        const inside = inContainer("${images.node18}");
+        test("passes", inside(() => {
+          expect.assertions(2);
+          expect(vi.fn(add)(1, 2)).toBe(3);
+          import.meta.vitest.expect(process.version).toMatch(/^v18/);
+        }));
+        test("fails", inside(() => expect(add(1, 2)).toBe(4)));
+      }`,
+    "a.test.ts": `${header} ${shared} import { add } from "./add"; test("imports", inside(() => expect(add(1, 1)).toBe(2)));`,
+  });
+  expect(run.statuses, run.output).toEqual({ passes: "passed", fails: "failed", imports: "passed" });
+  expect(run.failure("fails")).toMatch(/expected 3 to be 4[^]*add\.ts:11:/);
 });
 
 test("modes in which nothing can be captured are refused by name", async () => {

@@ -36,8 +36,10 @@ export function createModules(
     linkOf: (how, specifier, importer) => native.linkOf(how, specifier, importer),
     requireFor: (importer) => native.requireFor(importer),
     metaFor(importer) {
-      const worker = (globalThis as { __vitest_worker__?: { metaEnv?: object } }).__vitest_worker__;
+      const worker = (globalThis as { __vitest_worker__?: { metaEnv?: object; filepath?: string } })
+        .__vitest_worker__;
       const meta = { ...native.metaFor(importer), env: worker?.metaEnv ?? process.env };
+      if (importer.filename === worker?.filepath) Object.defineProperty(meta, "vitest", { value: vitest });
       defineOnMeta(meta, manifest.defines, changes);
       return meta;
     },

@@ -58,7 +58,7 @@ export function loadedModules(): LoadedModules {
     return node && describe(node);
   };
   return {
-    all: () => Array.from(nodes.idToModuleMap.values(), describe),
+    all: () => [...Array.from(nodes.idToModuleMap.values(), describe), inSourceVitest()],
     get,
     imported(specifier) {
       const node = nodes.getModuleByUrl(specifier);
@@ -87,6 +87,12 @@ function describe(node: ModuleNode): LoadedModule {
     evaluated: node.evaluated,
     imports: node.imports,
   };
+}
+
+/** `import.meta.vitest`, which a file has without importing it. */
+function inSourceVitest(): LoadedModule {
+  const namespace = Reflect.get(globalThis, "__vitest_index__") as object | undefined;
+  return { id: "vitest", origin: "library", namespace, evaluated: true, imports: new Set() };
 }
 
 function originOf({ id, meta }: ModuleNode): LoadedModule["origin"] {
