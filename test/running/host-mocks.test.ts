@@ -65,3 +65,22 @@ test("spies on Node's own functions neither stop the library nor count its calls
   });
   expect(Object.values(run.statuses), run.output).toEqual(["passed", "passed"]);
 });
+
+test("a DOM environment's globals do not get in the library's way", async () => {
+  const run = await runVitest({
+    "vitest.config.ts": config(`{ environment: "happy-dom" }`),
+    "a.test.ts": `${header}
+      import { runInNewContext } from "node:vm";
+      import { startContainer } from "vitest-in-container";
+      test("a service", async () => {
+        await using service = await startContainer({ image: images.node20, command: ["sleep", "600"] });
+        expect((await service.exec(["echo", "hi"])).stdout).toBe("hi\\n");
+        expect(await inContainer(service, () => typeof document)()).toBe("undefined");
+      });
+      const bytes = runInNewContext("new Uint8Array([1, 2])");
+      test("bytes of another realm, as under jsdom", inContainer(images.node20, () => {
+        expect(bytes).toStrictEqual(new Uint8Array([1, 2]));
+      }));`,
+  });
+  expect(Object.values(run.statuses), run.output).toEqual(["passed", "passed"]);
+});

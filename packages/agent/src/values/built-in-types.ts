@@ -125,7 +125,10 @@ export function builtInTypeOf(prototype: object): BuiltInType | undefined {
   const constructor = constructorOf(prototype);
   // Node bundles its Headers as `_Headers`.
   const found = constructor && table.get(nameOf(constructor).replace(/^_/, ""));
-  return found?.type()?.prototype === prototype ? found : undefined;
+  if (found?.type()?.prototype === prototype) return found;
+  // jsdom replaces these globals with those of another realm, while Node goes on making its own.
+  const isBinary = found?.kind === Kind.View || found?.kind === Kind.ArrayBuffer;
+  return isBinary && isNative(constructor!) ? found : undefined;
 }
 
 export interface Ancestry {

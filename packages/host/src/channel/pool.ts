@@ -1,5 +1,6 @@
 import type { Spec } from "../container/index.js";
 import { abortable } from "../container/waiting.js";
+import { newAbortController } from "../unmocked.js";
 import type { Agent } from "./agent.js";
 
 export type Launch = (spec: Spec, signal: AbortSignal) => Promise<Agent>;
@@ -76,7 +77,7 @@ export class AgentPool {
   }
 
   #start(spec: Spec): Launching {
-    const cancel = new AbortController();
+    const cancel = newAbortController();
     const launching = { agent: this.#launch(spec, cancel.signal), cancel };
     launching.agent.catch(() => {});
     this.#open.add(launching);

@@ -3,6 +3,7 @@ import type { Destination } from "../../container/resources/files.js";
 import { lastLogLines } from "../../container/running/logs.js";
 import { stateOf, untilStopped, type ContainerState } from "../../container/running/state.js";
 import { attempt, withLimit } from "../../container/waiting.js";
+import { newAbortController } from "../../unmocked.js";
 import type { ServiceSpec } from "../spec.js";
 import type { Service, Wait } from "../types.js";
 import { forCommand } from "./command.js";
@@ -31,7 +32,7 @@ export async function untilReady(
   if (spec.waits.length === 0) return;
   let [goal, lastReason] = ["", ""];
   const notYet = (reason: string): void => void (lastReason = reason);
-  const over = new AbortController();
+  const over = newAbortController();
   untilStopped({ ...target, signal: over.signal }).then(
     () => over.abort(new ContainerError("it stopped")),
     (error: unknown) => over.abort(error),

@@ -6,6 +6,7 @@ import type { RemoteRunner } from "../../channel/remote-runner.js";
 import { isContainerError } from "../../container/errors.js";
 import type { Spec } from "../../container/index.js";
 import { abortable, withLimit } from "../../container/waiting.js";
+import { newAbortController } from "../../unmocked.js";
 import { binding, type Suite, type Test, workerState } from "../binding.js";
 import { settingsInForce } from "../host-state/in-force.js";
 import { lazy } from "../lazy.js";
@@ -59,7 +60,7 @@ class Call {
   readonly #scope: Scope | undefined;
   readonly #task: Test | Suite | undefined;
   readonly #attempt: Attempt | undefined;
-  readonly #abort = new AbortController();
+  readonly #abort = newAbortController();
   readonly #record: CallRecord;
   readonly #failures: Failures;
   #lease: Lease | undefined;

@@ -27,7 +27,9 @@ export function watchReading(error: object): () => boolean {
   for (const key of TELLING) {
     Object.defineProperty(error, key, {
       get: () => Reflect.get(restored(), key),
-      set: (value: unknown) => void Reflect.set(restored(), key, value),
+      set(value: unknown) {
+        Reflect.set(restored(), key, value);
+      },
       configurable: true,
     });
   }

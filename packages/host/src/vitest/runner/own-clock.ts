@@ -1,4 +1,5 @@
 import type { AnyFunction } from "../../../../agent/src/protocol/roots.js";
+import { newAbortController } from "../../unmocked.js";
 import type { Suite, Test } from "../binding.js";
 import { internal } from "../internals.js";
 import { inScope, type Scope } from "../scope.js";
@@ -34,7 +35,7 @@ export function onOwnClock(
       : { fn: timed, limit: Infinity };
     const { fn, limit } = parts;
     const task = taskOf(args);
-    const abort = new AbortController();
+    const abort = newAbortController();
     const cancelled = task.type === "test" ? task.context.signal : undefined;
     const onCancel = (): void => abort.abort(cancelled?.reason);
     cancelled?.addEventListener("abort", onCancel);
