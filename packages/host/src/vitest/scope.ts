@@ -9,25 +9,29 @@ export interface Scope {
   readonly clock: Clock;
   /** Fires when it times out or the run is cancelled. */
   readonly signal: AbortSignal;
-  ended: boolean;
+}
+
+/** Where some code was started. Promises keep this for as long as Vitest keeps the test, so the scope goes when it ends. */
+export interface Origin {
+  readonly task: Test | Suite;
+  scope: Scope | undefined;
 }
 
 // Behind a function: Node puts the store on every promise, where printing one would show it whole.
-const scopes = new AsyncLocalStorage<() => Scope>();
+const origins = new AsyncLocalStorage<() => Origin>();
 
-export function inScope<T>(scope: Scope, work: () => T): T {
-  return scopes.run(() => scope, work);
+export function startFrom<T>(origin: Origin, work: () => T): T {
+  return origins.run(() => origin, work);
 }
 
 /** The body or hook that is running this code, if it still is. */
 export function activeScope(): Scope | undefined {
-  const scope = scopes.getStore()?.();
-  return scope?.ended ? undefined : scope;
+  return origins.getStore()?.().scope;
 }
 
 /** The test that this code runs for. Unlike Vitest's own answer, it is right under `test.concurrent`. */
 export function currentTest(): Test | undefined {
-  const task = scopes.getStore()?.().task;
+  const task = origins.getStore()?.().task;
   if (task?.type === "test" && attempts.has(task)) return task;
   if (activeScope()) return undefined;
   return link.binding?.vitest.TestRunner.getCurrentTest<Test | undefined>();

@@ -2,7 +2,7 @@ import type { AnyFunction } from "../../../../agent/src/protocol/roots.js";
 import { newAbortController } from "../../unmocked.js";
 import type { Suite, Test } from "../binding.js";
 import { internal } from "../internals.js";
-import { inScope, type Scope } from "../scope.js";
+import { type Origin, type Scope, startFrom } from "../scope.js";
 import { Clock } from "./clock.js";
 
 const originals = new WeakMap<object, AnyFunction>();
@@ -40,7 +40,7 @@ export function onOwnClock(
     const onCancel = (): void => abort.abort(cancelled?.reason);
     cancelled?.addEventListener("abort", onCancel);
 
-    let scope!: Scope;
+    const origin: Origin = { task, scope: undefined };
     return new Promise((resolve, reject) => {
       const clock = new Clock(limit, (exceeded) => {
         const error = timeoutError(kind, exceeded, internal(timed, "stackTraceError"));
@@ -48,23 +48,30 @@ export function onOwnClock(
         internal<AnyFunction | undefined>(timed, "onTimeout")?.(args, error);
         reject(error);
       });
-      scope = { kind, task, clock, signal: abort.signal, ended: false };
-      const result = inScope(scope, async () => {
-        const value = await fn(...args);
-        checkResult?.(value);
-        return value;
-      });
+      origin.scope = { kind, task, clock, signal: abort.signal };
+      const result = startFrom(origin, () => callChecked(fn, args, checkResult));
       result.then(
         (value) => (clock.stop(), resolve(value)),
         (error: unknown) => (clock.stop({ check: false }), reject(error)),
       );
     }).finally(() => {
-      scope.ended = true;
+      origin.scope = undefined;
       cancelled?.removeEventListener("abort", onCancel);
     });
   };
   originals.set(run, timed);
   return Object.assign(run, timed);
+}
+
+/** Apart from its caller, because the inspector ties whatever awaits a body to the promise that Vitest keeps of it. */
+async function callChecked(
+  fn: AnyFunction,
+  args: unknown[],
+  check?: (value: unknown) => void,
+): Promise<unknown> {
+  const value = await fn(...args);
+  check?.(value);
+  return value;
 }
 
 function timeoutError(kind: Scope["kind"], limit: number, declaration: Error | undefined): Error {
