@@ -1,6 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { delimiter, join } from "node:path";
 import { afterAll, expect, test } from "vitest";
+import { inContainer } from "vitest-in-container";
 import { images } from "../../images/names.js";
 import { startPrivateEngine } from "../../scripts/private-engine.js";
 import { header, runVitest } from "../harness/project.js";
@@ -71,12 +72,12 @@ test("one name serves two platforms, in any order and in any worker", async () =
   const native = await docker(["version", "--format", "{{.Server.Arch}}"]);
   for (const architecture of [native, "s390x"]) {
     // Only labelled as another machine's, so that it runs without an emulator.
-    const dockerfile = `FROM --platform=linux/${native} ${images.node20} AS base\nFROM scratch\nCOPY --from=base / /\nCOPY mark /`;
-    const { build, tag } = built(dockerfile, { mark: architecture });
-    await docker(["build", "--platform", `linux/${architecture}`, "--tag", tag, build], {
-      DOCKER_BUILDKIT: "1",
-    });
-    await registry.push(tag, `both:${architecture}`);
+    const spec = built(
+      `FROM --platform=linux/${native} ${images.node20} AS base\nFROM scratch\nCOPY --from=base / /\nCOPY mark /`,
+      { mark: architecture },
+    );
+    await inContainer({ ...spec, platform: `linux/${architecture}` }, () => {})();
+    await registry.push(spec.tag, `both:${architecture}`);
   }
   const image = await registry.combine("both", { [native]: native, s390x: "s390x" });
   const on = (architecture) =>
