@@ -2,7 +2,7 @@ import fc from "fast-check";
 import { describe, expect, test, vi } from "vitest";
 import { Kind, type Shape } from "../../packages/agent/src/values/format.js";
 import { Writer } from "../../packages/agent/src/values/writer.js";
-import { closureVariable, closureVariables } from "../../packages/host/src/capture/index.js";
+import { closureVariable } from "../../packages/host/src/capture/closure-variables.js";
 import { double, Shape as Figure } from "./fixtures/shapes.js";
 import { capture, reviveHere } from "./in-process.js";
 
@@ -122,7 +122,6 @@ test("a closure's variables can be read", () => {
     { value: 2 },
     undefined,
   ]);
-  expect(closureVariables(next)).toEqual(new Map([["count", 2]]));
 });
 
 describe("lenient encoding", () => {

@@ -63,10 +63,7 @@ export class Inspector {
 
   hidden(value: object, slotNames: readonly string[] = []): Hidden {
     return this.withId(value, (objectId) => {
-      const found = this.post<{ internalProperties?: Property[]; privateProperties?: Property[] }>(
-        "Runtime.getProperties",
-        { objectId, ownProperties: true, nonIndexedPropertiesOnly: true },
-      );
+      const found = this.propertiesOf(objectId);
       const slots = (found.internalProperties ?? []).filter(({ name }) => slotNames.includes(name));
       // Private accessors are listed too, without a value.
       const privates = (found.privateProperties ?? []).filter((property) => property.value);
@@ -75,6 +72,32 @@ export class Inspector {
         slots: new Map(slots.map(({ name }, index) => [name, values[index]])),
         privates: privates.map(({ name }, index) => ({ name, value: values[slots.length + index] })),
       };
+    });
+  }
+
+  /** One slot of each value. Most of the cost of a look is getting there and back, which these share. */
+  slotOfEach(values: readonly object[], slotName: string): unknown[] {
+    return this.withId(values, (objectId) => {
+      const { result } = this.post<{ result: Property[] }>("Runtime.getProperties", {
+        objectId,
+        ownProperties: true,
+      });
+      const slots = result.slice(0, values.length).map(({ value }) => {
+        const { internalProperties = [] } = this.propertiesOf(value!.objectId!);
+        return internalProperties.find(({ name }) => name === slotName)?.value ?? { type: "undefined" };
+      });
+      return this.fetch(slots);
+    });
+  }
+
+  private propertiesOf(objectId: string): {
+    internalProperties?: Property[];
+    privateProperties?: Property[];
+  } {
+    return this.post("Runtime.getProperties", {
+      objectId,
+      ownProperties: true,
+      nonIndexedPropertiesOnly: true,
     });
   }
 

@@ -25,16 +25,17 @@ export function readVariable(scope: LiveScope, name: string): unknown {
   }
 }
 
-/** The present value of a variable around a function. */
-export function closureVariable(fn: object, name: string): { value: unknown } | undefined {
-  const scope = liveScopesOf(fn).find((candidate) => Object.hasOwn(candidate, name));
-  const value = scope ? readVariable(scope, name) : UNINITIALIZED;
-  return value === UNINITIALIZED ? undefined : { value };
+export function liveScopesOfEach(functions: readonly object[]): LiveScope[][] {
+  return inspector().slotOfEach(functions, "[[Scopes]]").map(toLiveScopes);
 }
 
-/** The present values of the variables in the innermost scope around a function. */
-export function closureVariables(fn: object): Map<string, unknown> {
-  const [scope = {}] = liveScopesOf(fn);
-  const entries = Object.keys(scope).map((name) => [name, readVariable(scope, name)] as const);
-  return new Map(entries.filter(([, value]) => value !== UNINITIALIZED));
+/** The present value of a variable around a function. */
+export function closureVariable(fn: object, name: string): { value: unknown } | undefined {
+  return variableIn(liveScopesOf(fn), name);
+}
+
+export function variableIn(scopes: readonly LiveScope[], name: string): { value: unknown } | undefined {
+  const scope = scopes.find((candidate) => Object.hasOwn(candidate, name));
+  const value = scope ? readVariable(scope, name) : UNINITIALIZED;
+  return value === UNINITIALIZED ? undefined : { value };
 }

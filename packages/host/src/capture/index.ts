@@ -14,7 +14,6 @@ import { findSharing } from "./walk/sharing.js";
 import { walk } from "./walk/walk.js";
 
 export { Refusal };
-export { closureVariable, closureVariables } from "./closure-variables.js";
 
 const TOO_LARGE = new Refusal(
   `it takes the call over the limit of ${SIZE_LIMIT / 2 ** 20} MiB`,

@@ -45,7 +45,7 @@ export class Agent implements AsyncDisposable {
     try {
       await abortable(Promise.all([agent.#opened.promise, agent.#open()]), signal);
       agent.#send(HostPacket.store, RUNNER_BLOB, [await abortable(runnerCode, signal)]);
-      agent.#idle.push(await agent.takeRunner(signal));
+      agent.#idle.push(await agent.startRunner(signal));
       return agent;
     } catch (error) {
       agent.#close();
@@ -81,13 +81,16 @@ export class Agent implements AsyncDisposable {
     if (this.node.stdio.destroyed) this.#lose(() => this.node.explainEnd());
   }
 
-  /** A runner that serves nobody else until it is given back. */
-  async takeRunner(signal: AbortSignal): Promise<RemoteRunner> {
+  /** A runner that serves nobody else until it is given back, if one is ready. */
+  takeIdleRunner(): RemoteRunner | undefined {
     let runner = this.#idle.pop();
     while (runner && !runner.alive) runner = this.#idle.pop();
-    if (runner) return runner;
+    return runner;
+  }
+
+  async startRunner(signal: AbortSignal): Promise<RemoteRunner> {
     if (!this.#alive) throw this.#error(await this.node.explainEnd());
-    runner = this.#spawn();
+    const runner = this.#spawn();
     try {
       await abortable(runner.ready, signal);
       return runner;

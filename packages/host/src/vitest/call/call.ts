@@ -161,7 +161,9 @@ class Call {
       throw error;
     }));
     if (test && role === "body" && !spec.shared) pool.startEarly(upcomingSpecs(test, LOOKAHEAD));
-    this.#runner = await withinStartTimeout(spec, this.signal, (signal) => agent.takeRunner(signal));
+    this.#runner =
+      agent.takeIdleRunner() ??
+      (await withinStartTimeout(spec, this.signal, (signal) => agent.startRunner(signal)));
     await this.#record.noteContainer(this.#lease);
     return agent.nodeVersion;
   }

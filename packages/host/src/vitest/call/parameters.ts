@@ -56,6 +56,8 @@ function keysOf(parameter: Pattern): Set<string> | undefined {
 function signatureOf(fn: AnyFunction): Signature | undefined {
   if (signatures.has(fn)) return signatures.get(fn);
   const source = Function.prototype.toString.call(fn);
+  // Most bodies take nothing, and a parse takes as long as the body is.
+  if (/^(async )?\(\) =>/.test(source)) return { source, parameters: [] };
   let signature: Signature | undefined;
   try {
     const node = parseExpressionAt(source, 0, { ecmaVersion: "latest", checkPrivateFields: false });

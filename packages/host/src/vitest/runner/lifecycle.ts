@@ -8,13 +8,15 @@ import { internal } from "../internals.js";
 import { lazy } from "../lazy.js";
 import { attempts, markBroken } from "../scope.js";
 import { isWrapped } from "../wrapped.js";
-import { onOwnClock } from "./own-clock.js";
+import { testsAfter } from "./declarations.js";
+import { onOwnClock, readAhead } from "./own-clock.js";
 
 const testFunctions = lazy(() =>
   internal<WeakMap<Test, AnyFunction>>(binding().vitest.TestRunner.getTestFn, "fnMap"),
 );
 const expectedToFail = new WeakSet<Test>();
 
+const READ_AHEAD = 32;
 const NEVER_CALLED =
   "This test wraps a function with inContainer() but never calls it, so nothing ran.\n" +
   "Give the wrapped function to test() itself, or call it: await inContainer(spec, fn)().";
@@ -44,6 +46,7 @@ connect({
     beforeTest(test: Test): void {
       const timed = testFunctions().get(test);
       if (!timed) return;
+      readAhead(timed, () => nextFunctions(test));
       testFunctions().set(
         test,
         onOwnClock(
@@ -104,6 +107,15 @@ connect({
     },
   },
 });
+
+function nextFunctions(test: Test): AnyFunction[] {
+  const functions: AnyFunction[] = [];
+  for (const next of testsAfter(test)) {
+    const fn = testFunctions().get(next);
+    if (fn && functions.push(fn) === READ_AHEAD) break;
+  }
+  return functions;
+}
 
 function overrulePass(test: Test, { name, message, stack }: Error): void {
   const result = test.result!;

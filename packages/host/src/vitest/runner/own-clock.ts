@@ -1,7 +1,7 @@
 import type { AnyFunction } from "../../../../agent/src/protocol/roots.js";
 import { newAbortController } from "../../unmocked.js";
 import type { Suite, Test } from "../binding.js";
-import { internal } from "../internals.js";
+import { internal, internalsOfEach } from "../internals.js";
 import { type Origin, type Scope, startFrom } from "../scope.js";
 import { Clock } from "./clock.js";
 
@@ -16,6 +16,21 @@ function isTimed(fn: AnyFunction): boolean {
   return fn.name === "runWithTimeout";
 }
 
+/** What Vitest's timer was given. */
+interface Parts {
+  readonly fn: AnyFunction;
+  readonly timeout: number;
+}
+
+const knownParts = new WeakMap<AnyFunction, Parts>();
+
+/** `upcoming` gives functions that will be needed soon, which are cheaper to look into together. */
+export function readAhead(timed: AnyFunction, upcoming: () => AnyFunction[] = () => []): void {
+  if (!isTimed(timed) || knownParts.has(timed)) return;
+  const all = [timed, ...upcoming().filter(isTimed)];
+  internalsOfEach<Parts>(all, ["fn", "timeout"]).forEach((parts, at) => knownParts.set(all[at]!, parts));
+}
+
 /**
  * Runs a body or hook under the same limit as Vitest does, but on a clock that stands still while a container
  * starts. Vitest's own cannot: it fixes the limit at collection, and checks it again when the function returns.
@@ -27,13 +42,10 @@ export function onOwnClock(
   checkResult?: (value: unknown) => void,
 ): AnyFunction {
   if (originals.has(timed)) return timed;
-  let parts: { fn: AnyFunction; limit: number } | undefined;
 
   const run = (...args: unknown[]): Promise<unknown> => {
-    parts ??= isTimed(timed)
-      ? { fn: internal(timed, "fn"), limit: internal(timed, "timeout") }
-      : { fn: timed, limit: Infinity };
-    const { fn, limit } = parts;
+    readAhead(timed);
+    const { fn, timeout } = knownParts.get(timed) ?? { fn: timed, timeout: Infinity };
     const task = taskOf(args);
     const abort = newAbortController();
     const cancelled = task.type === "test" ? task.context.signal : undefined;
@@ -42,7 +54,7 @@ export function onOwnClock(
 
     const origin: Origin = { task, scope: undefined };
     return new Promise((resolve, reject) => {
-      const clock = new Clock(limit, (exceeded) => {
+      const clock = new Clock(timeout, (exceeded) => {
         const error = timeoutError(kind, exceeded, internal(timed, "stackTraceError"));
         abort.abort(error);
         internal<AnyFunction | undefined>(timed, "onTimeout")?.(args, error);
