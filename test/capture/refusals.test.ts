@@ -316,6 +316,12 @@ describe("values that cannot be copied", () => {
       expect(refusalOf(() => inTest.read())).toContain("`inTest` is changed at");
     });
 
+    const patched = new Gauge();
+    test("by an assignment, whatever the member is called", () => {
+      patched.reset = () => {};
+      expect(refusalOf(() => patched.read())).toContain("`patched` is changed at");
+    });
+
     test("but not by a reset, after the call, or by the function itself", async () => {
       const readings = await containers[0]!.inside(() => {
         reset.set(2);

@@ -40,6 +40,13 @@ beforeAll(async () => {
         expect(String(error)).toContain("no image");
         expect(structuredClone(error).message).toBe(error.message);
       });
+      test("keeps its cause", async () => {
+        const { startContainer } = await import("vitest-in-container");
+        const cause = new TypeError("a typo");
+        const wait = { until: () => { throw cause; } };
+        const factory = () => startContainer({ image: images.node20, command: ["sleep", "600"], wait });
+        await expect(inContainer({ factory }, () => {})()).rejects.toMatchObject({ name: "ContainerError", cause });
+      });
       test("a probe at the top", () => expect(works).toBe(false));
       test("skips itself", ({ skip }) => missing().catch(() => skip()));`,
 
@@ -83,6 +90,7 @@ test.for([
   "matched by pattern",
   "matched by name",
   "cloned once read",
+  "keeps its cause",
   "a probe at the top",
 ])("a test that knows what it caught is green: %s", (title) => {
   expect(run.test(title).status, run.output).toBe("passed");

@@ -19,8 +19,9 @@ export function findChange(syntax: Syntax, variable: Variable, user: Node): numb
     if (!isBeside && !isAbove && !(hook && !contains(user, node))) continue;
 
     const { chain, parent } = chainFrom(syntax, node);
-    if (chain === node || (!isBeside && HARMLESS.test(memberNameOf(chain) ?? ""))) continue;
+    if (chain === node) continue;
     if (isAssigned(chain, parent)) return node.start;
+    if (!isBeside && HARMLESS.test(memberNameOf(chain) ?? "")) continue;
     let call = chain;
     for (let outer = parent; outer.type === "CallExpression" && outer.callee === call;) {
       ({ chain: call, parent: outer } = chainFrom(syntax, outer));

@@ -51,7 +51,9 @@ export class Failures {
     if (!(error instanceof Error)) return error;
     if (this.#usersOwn.has(error)) return (this.nameImage(error), error);
     // A copy, because every test that waited for one pull or one container gets the same error.
-    const own = isContainerError(error) ? new ContainerError(error.message) : error;
+    const own = isContainerError(error)
+      ? Object.assign(new ContainerError(error.message, error), error)
+      : error;
     setStack(own, `${own.name}: ${own.message}\n${this.#frame()}`);
     return own;
   }
