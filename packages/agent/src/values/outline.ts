@@ -3,7 +3,7 @@ import { types } from "node:util";
 import { nameOf, RealDate } from "./built-in-types.js";
 import { isObject } from "./format.js";
 import { pathText } from "./graph.js";
-import { inspector, privateFieldsOf } from "./private-fields.js";
+import { privateFieldsOf, slotOf } from "./private-fields.js";
 
 // An outline is what can be seen of a value from outside. The host sends one with each value that the
 // container makes for itself, so that the container can tell whether it made the same.
@@ -116,13 +116,8 @@ function membersOf(value: object): Map<string, unknown> {
 }
 
 /** Looking through the proxy itself would run its traps, which may change it. */
-function targetOf(proxy: unknown): unknown {
-  if (!types.isProxy(proxy)) return proxy;
-  return targetOf(
-    inspector()
-      .hidden(proxy as object, ["[[Target]]"])
-      .slots.get("[[Target]]"),
-  );
+function targetOf(value: unknown): unknown {
+  return types.isProxy(value) ? targetOf(slotOf(value as object, "[[Target]]")) : value;
 }
 
 function primitiveMark(value: unknown): string {

@@ -11,6 +11,11 @@ export function inspector(): Inspector {
   return (shared = new Inspector(new Session()));
 }
 
+/** One of V8's internal slots, such as `[[Target]]`. */
+export function slotOf(value: object, name: string): unknown {
+  return inspector().hidden(value, [name]).slots.get(name);
+}
+
 const mayHaveFields = new WeakMap<object, boolean>();
 
 /** An instance's private fields. The inspector is asked only where the text of a class suggests some. */

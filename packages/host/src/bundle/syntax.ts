@@ -38,11 +38,10 @@ export function tryParse(code: string, options?: Partial<Options>): Program | un
 export function scanCode(code: string, sourceType: Options["sourceType"] = "script"): Scan {
   const portable = tryParse(code, { sourceType, ecmaVersion: editionOf(OLDEST_NODE) });
   const program = portable ?? tryParse(code, { sourceType });
-  const found = find(code, (visit) => program && full(program, visit));
-  return { ...found, syntax: portable ? "portable" : program ? "modern" : "invalid" };
+  return { ...find(code, program), syntax: portable ? "portable" : program ? "modern" : "invalid" };
 }
 
-function find(code: string, walk: (visit: (node: AnyNode) => void) => void): Omit<Scan, "syntax"> {
+function find(code: string, program: Program | undefined): Omit<Scan, "syntax"> {
   const references: Reference[] = [];
   const dynamicImports: number[] = [];
   const importMetas: [number, number][] = [];
@@ -52,7 +51,7 @@ function find(code: string, walk: (visit: (node: AnyNode) => void) => void): Omi
     const specifier = literalText(argument);
     if (kind && specifier !== undefined) references.push({ kind, specifier, offset: argument!.start });
   };
-  walk((node) => {
+  const visit = (node: AnyNode): void => {
     if (node.type === "CallExpression") {
       add(kindOfCall(node, makesRequire), node.arguments[0]);
     } else if (node.type === "ImportExpression") {
@@ -66,7 +65,8 @@ function find(code: string, walk: (visit: (node: AnyNode) => void) => void): Omi
         first?.type === "VariableDeclaration" ? literalText(first.declarations[0]?.init) : undefined;
       if (path !== undefined) counter = { name: node.id.name, path, code: code.slice(node.start, node.end) };
     }
-  });
+  };
+  if (program) full(program, visit);
   return { references, dynamicImports, importMetas, counter };
 }
 

@@ -1,4 +1,4 @@
-import { inspector } from "../../../agent/src/values/private-fields.js";
+import { inspector, slotOf } from "../../../agent/src/values/private-fields.js";
 
 /** The variables of one scope, as they were when it was read. */
 export type LiveScope = Readonly<Record<string, unknown>>;
@@ -14,7 +14,7 @@ export function toLiveScopes(slot: unknown): LiveScope[] {
 }
 
 export function liveScopesOf(fn: object): LiveScope[] {
-  return toLiveScopes(inspector().hidden(fn, ["[[Scopes]]"]).slots.get("[[Scopes]]"));
+  return toLiveScopes(slotOf(fn, "[[Scopes]]"));
 }
 
 export function readVariable(scope: LiveScope, name: string): unknown {

@@ -3,7 +3,7 @@ import { types } from "node:util";
 import { constructorOf, prototypeOf, type BuiltInType } from "../../../../agent/src/values/built-in-types.js";
 import { isUniqueSymbol, ownKeys } from "../../../../agent/src/values/describe-data.js";
 import { Kind, ownValue, type Shape, type Slot } from "../../../../agent/src/values/format.js";
-import { inspector, privateFieldsOf } from "../../../../agent/src/values/private-fields.js";
+import { inspector, privateFieldsOf, slotOf } from "../../../../agent/src/values/private-fields.js";
 import { an, Refusal } from "../../../../agent/src/values/refusal.js";
 import { lineageOf, type Lineage } from "./lineage.js";
 import { Uncopyable, type Decisions, type Pass } from "./pass.js";
@@ -87,10 +87,6 @@ export function refuseIfLive(decisions: Decisions, value: object): boolean {
     );
   }
   return opaque !== undefined;
-}
-
-export function slotOf(value: object, name: string): unknown {
-  return inspector().hidden(value, [name]).slots.get(name);
 }
 
 /** The built-in types whose contents only the inspector shows, or that are data only in some states. */
