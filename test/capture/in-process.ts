@@ -1,5 +1,5 @@
 import { runInThisContext } from "node:vm";
-import { revive } from "../../packages/agent/src/values/revive.js";
+import { revive } from "../../packages/shared/src/values/revive.js";
 import { captureValues } from "../../packages/host/src/capture/index.js";
 import { loadedModules } from "../../packages/host/src/vitest/loaded-modules.js";
 

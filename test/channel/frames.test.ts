@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { encodeFrame, type Frame, FrameReader } from "../../packages/agent/src/protocol/frames.js";
+import { encodeFrame, type Frame, FrameReader } from "../../packages/shared/src/protocol/frames.js";
 import { checkMessage } from "../../packages/host/src/channel/check-message.js";
 
 const seeded = { seed: 20_261, numRuns: 500 };

@@ -1,5 +1,5 @@
 import { Script } from "node:vm";
-import type { Code, Graph, Table } from "./types.js";
+import type { Code, Graph, Table } from "../../../shared/src/modules/manifest.js";
 
 interface Parsed {
   readonly content: unknown;

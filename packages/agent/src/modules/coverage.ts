@@ -1,7 +1,7 @@
 import type { Profiler, Session } from "node:inspector";
 import { createRequire } from "node:module";
-import { ISTANBUL_STORE, SCRIPT_PREFIX } from "./names.js";
-import type { CoverageReport, Manifest } from "./types.js";
+import { ISTANBUL_STORE, SCRIPT_PREFIX } from "../../../shared/src/modules/names.js";
+import type { CoverageReport, Manifest } from "../../../shared/src/modules/manifest.js";
 
 /** Returns the counts since it was last called. */
 type Drain = () => unknown;

@@ -1,7 +1,7 @@
 import type { Changes } from "./changes.js";
 import { unsupportedError } from "./errors.js";
-import { isObject } from "./namespaces.js";
-import type { Define, Namespace } from "./types.js";
+import { isObject } from "../../../shared/src/modules/namespaces.js";
+import type { Define, Namespace } from "../../../shared/src/modules/manifest.js";
 
 const META = "import.meta.";
 

@@ -1,5 +1,5 @@
-import { UNSUPPORTED_ERROR } from "../protocol/messages.js";
-import type { Importer, Link } from "./types.js";
+import { UNSUPPORTED_ERROR } from "../../../shared/src/protocol/messages.js";
+import type { Importer, Link } from "../../../shared/src/modules/manifest.js";
 
 /** An error that the function would not have met on the host. Its name keeps a test from taking it for the expected one. */
 export function unsupportedError(message: string, code?: string, cause?: unknown): Error {

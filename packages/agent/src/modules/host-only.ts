@@ -1,6 +1,6 @@
 import { unsupportedError } from "./errors.js";
-import { emptyNamespace } from "./namespaces.js";
-import type { Namespace } from "./types.js";
+import { emptyNamespace } from "../../../shared/src/modules/namespaces.js";
+import type { Namespace } from "../../../shared/src/modules/manifest.js";
 
 /**
  * Stands in for this package, and for those parts of Vitest that do not exist in a container. A module may

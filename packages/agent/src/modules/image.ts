@@ -3,8 +3,8 @@ import Module, { createRequire } from "node:module";
 import { delimiter, dirname, isAbsolute, join } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { moduleError } from "./errors.js";
-import { packageName } from "./names.js";
-import type { Namespace } from "./types.js";
+import { packageName } from "../../../shared/src/modules/names.js";
+import type { Namespace } from "../../../shared/src/modules/manifest.js";
 
 /** Loads what the image holds, with Node's own loaders. */
 export class Image {

@@ -2,11 +2,11 @@ import { Changes } from "./changes.js";
 import { lookUp, openChunks } from "./chunks.js";
 import { defineGlobals, defineOnMeta } from "./defines.js";
 import { unsupportedError } from "./errors.js";
-import { SCRIPT_PREFIX } from "./names.js";
-import { withInterop } from "./namespaces.js";
+import { SCRIPT_PREFIX } from "../../../shared/src/modules/names.js";
+import { withInterop } from "../../../shared/src/modules/namespaces.js";
 import { NativeLoader } from "./native-loader.js";
 import { ProjectModules } from "./project.js";
-import type { CallModules, Link, ModulesOptions, Namespace } from "./types.js";
+import type { CallModules, Link, ModulesOptions, Namespace } from "../../../shared/src/modules/manifest.js";
 
 /** The modules of one call. Nothing is evaluated until it is asked for. */
 export function createModules(

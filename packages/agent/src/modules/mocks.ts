@@ -1,6 +1,6 @@
 import { unsupportedError } from "./errors.js";
-import { MOCK_ROOT } from "./names.js";
-import type { MockedModule, Namespace } from "./types.js";
+import { MOCK_ROOT } from "../../../shared/src/modules/names.js";
+import type { MockedModule, Namespace } from "../../../shared/src/modules/manifest.js";
 
 /** The modules that `vi.mock` factories replaced. Their exports are captured values. */
 export class Mocks {

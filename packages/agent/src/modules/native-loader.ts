@@ -4,10 +4,10 @@ import { type Chunks, lookUp } from "./chunks.js";
 import { moduleError, nativeAddonError, notInBundle, unsupportedError } from "./errors.js";
 import { hostOnlyNamespace, viteClient } from "./host-only.js";
 import { Image, isInImage } from "./image.js";
-import { isExternal, packageName } from "./names.js";
-import { namespaceOfExports } from "./namespaces.js";
+import { isExternal, packageName } from "../../../shared/src/modules/names.js";
+import { namespaceOfExports } from "../../../shared/src/modules/namespaces.js";
 import { type NativeLinker, Packages } from "./packages.js";
-import type { Graph, Importer, Link, Namespace } from "./types.js";
+import type { Graph, Importer, Link, Namespace } from "../../../shared/src/modules/manifest.js";
 
 const requireBuiltin = createRequire("/");
 

@@ -1,12 +1,12 @@
-import { revive } from "../values/revive.js";
-import type { Encoded, Revived, Revivers } from "../values/types.js";
+import { revive } from "../../../shared/src/values/revive.js";
+import type { Encoded, Revived, Revivers } from "../../../shared/src/values/types.js";
 import { Changes } from "./changes.js";
 import { endOfLoading } from "./coverage.js";
 import { createModules } from "./index.js";
 import { Mocks } from "./mocks.js";
-import { SPIED_ORIGINAL, SPIES_ROOT } from "./names.js";
+import { SPIED_ORIGINAL, SPIES_ROOT } from "../../../shared/src/modules/names.js";
 import { placeSpies, spiedOriginal } from "./spies.js";
-import type { CallModules, ModulesOptions, PlacedSpy } from "./types.js";
+import type { CallModules, ModulesOptions, PlacedSpy } from "../../../shared/src/modules/manifest.js";
 
 export interface CallOptions extends Omit<ModulesOptions, "mock"> {
   readonly values: Encoded;

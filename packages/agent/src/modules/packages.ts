@@ -1,7 +1,7 @@
 import { type Chunks, lookUp } from "./chunks.js";
-import { SCRIPT_PREFIX } from "./names.js";
-import { namespaceOfExports } from "./namespaces.js";
-import type { Importer, Link, Namespace } from "./types.js";
+import { SCRIPT_PREFIX } from "../../../shared/src/modules/names.js";
+import { namespaceOfExports } from "../../../shared/src/modules/namespaces.js";
+import type { Importer, Link, Namespace } from "../../../shared/src/modules/manifest.js";
 
 /** What a package's code needs of the loader around it. */
 export interface NativeLinker {

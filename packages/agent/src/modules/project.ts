@@ -1,7 +1,12 @@
 import type { Chunks } from "./chunks.js";
-import { COMMONJS_VARIABLES, MODULE_VARIABLES, SCRIPT_PREFIX } from "./names.js";
-import { commonJsView, defineExport, emptyNamespace, exportAll } from "./namespaces.js";
-import type { Graph, Importer, Link, Namespace } from "./types.js";
+import { COMMONJS_VARIABLES, MODULE_VARIABLES, SCRIPT_PREFIX } from "../../../shared/src/modules/names.js";
+import {
+  commonJsView,
+  defineExport,
+  emptyNamespace,
+  exportAll,
+} from "../../../shared/src/modules/namespaces.js";
+import type { Graph, Importer, Link, Namespace } from "../../../shared/src/modules/manifest.js";
 
 /** What a module's code needs of the loader around it. */
 export interface Linker {

@@ -1,6 +1,6 @@
 import type { Changes } from "./changes.js";
-import { isObject } from "./namespaces.js";
-import type { Modules, Namespace, PlacedSpy, SpiedOriginal } from "./types.js";
+import { isObject } from "../../../shared/src/modules/namespaces.js";
+import type { Modules, Namespace, PlacedSpy, SpiedOriginal } from "../../../shared/src/modules/manifest.js";
 
 interface Spy {
   (...args: unknown[]): unknown;

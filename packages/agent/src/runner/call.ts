@@ -1,9 +1,9 @@
 import timers from "node:timers";
 import { startCoverage } from "../modules/coverage.js";
 import { openCall } from "../modules/open.js";
-import type { CallSettings, HookKind, HostMessage, Report } from "../protocol/messages.js";
-import type { AnyFunction, CallRoots } from "../protocol/roots.js";
-import type { Encoded } from "../values/types.js";
+import type { CallSettings, HookKind, HostMessage, Report } from "../../../shared/src/protocol/messages.js";
+import type { AnyFunction, CallRoots } from "../../../shared/src/protocol/roots.js";
+import type { Encoded } from "../../../shared/src/values/types.js";
 import { diffsOf, toPlainError } from "./errors.js";
 import { tellHost } from "./host-link.js";
 import { createRevivers } from "./revivers.js";

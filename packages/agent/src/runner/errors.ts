@@ -1,5 +1,5 @@
 import { inspect } from "node:util";
-import type { PlainError, Report } from "../protocol/messages.js";
+import type { PlainError, Report } from "../../../shared/src/protocol/messages.js";
 import type { VitestLibrary } from "./vitest-library.js";
 
 export function toPlainError(error: unknown): PlainError {

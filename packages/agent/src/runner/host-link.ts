@@ -1,7 +1,12 @@
 import fs from "node:fs";
 import { Socket } from "node:net";
-import { encodeFrame, type Frame, FrameReader, NO_FRAME_LIMITS } from "../protocol/frames.js";
-import type { Answer, HostMessage, Question, RunnerMessage } from "../protocol/messages.js";
+import {
+  encodeFrame,
+  type Frame,
+  FrameReader,
+  NO_FRAME_LIMITS,
+} from "../../../shared/src/protocol/frames.js";
+import type { Answer, HostMessage, Question, RunnerMessage } from "../../../shared/src/protocol/messages.js";
 
 const BLOCKING_DESCRIPTOR = 3;
 const INBOX_DESCRIPTOR = 4;

@@ -1,6 +1,6 @@
 import { Console } from "node:console";
 import { Writable } from "node:stream";
-import { MAX_OUTPUT_BYTES, MIN_WRITE_BYTES } from "../protocol/messages.js";
+import { MAX_OUTPUT_BYTES, MIN_WRITE_BYTES } from "../../../shared/src/protocol/messages.js";
 import { tellHost } from "./host-link.js";
 
 let relayedBytes = 0;

@@ -1,5 +1,5 @@
 import { unsupportedError } from "../modules/errors.js";
-import type { AnyFunction, StandIns } from "../protocol/roots.js";
+import type { AnyFunction, StandIns } from "../../../shared/src/protocol/roots.js";
 import type { Assertions } from "./assertions.js";
 import type { HostSpies } from "./spies.js";
 import type { TestContext } from "./test-context.js";

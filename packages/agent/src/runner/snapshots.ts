@@ -1,4 +1,4 @@
-import type { CallSettings, SnapshotVerdict } from "../protocol/messages.js";
+import type { CallSettings, SnapshotVerdict } from "../../../shared/src/protocol/messages.js";
 import { SNAPSHOT_FILE } from "./assertions.js";
 import { askHost } from "./host-link.js";
 import type { VitestLibrary } from "./vitest-library.js";

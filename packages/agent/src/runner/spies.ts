@@ -1,7 +1,7 @@
 import { createRequire } from "node:module";
 import type { Mock } from "vitest";
-import type { Report, SpyCall } from "../protocol/messages.js";
-import type { AnyFunction, GlobalPath, SpyHistory, StandIns } from "../protocol/roots.js";
+import type { Report, SpyCall } from "../../../shared/src/protocol/messages.js";
+import type { AnyFunction, GlobalPath, SpyHistory, StandIns } from "../../../shared/src/protocol/roots.js";
 import type { VitestLibrary } from "./vitest-library.js";
 
 type Spy = Mock<AnyFunction>;

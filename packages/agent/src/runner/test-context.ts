@@ -1,6 +1,6 @@
 import fs from "node:fs";
-import type { HookKind, Question, Report } from "../protocol/messages.js";
-import type { AnyFunction, StandIns } from "../protocol/roots.js";
+import type { HookKind, Question, Report } from "../../../shared/src/protocol/messages.js";
+import type { AnyFunction, StandIns } from "../../../shared/src/protocol/roots.js";
 import type { Assertions } from "./assertions.js";
 import { askHost } from "./host-link.js";
 import { unsupported } from "./vitest-module.js";

@@ -1,7 +1,7 @@
 import { createRequire } from "node:module";
 import { compileFunction } from "node:vm";
 import type * as Vitest from "vitest";
-import type { AnyFunction } from "../protocol/roots.js";
+import type { AnyFunction } from "../../../shared/src/protocol/roots.js";
 
 /** The user's own Vitest, as the host bundled it. */
 export interface VitestLibrary {

@@ -1,7 +1,7 @@
 import type { ExpectStatic } from "vitest";
 import { unsupportedError } from "../modules/errors.js";
-import type { HookKind } from "../protocol/messages.js";
-import type { AnyFunction } from "../protocol/roots.js";
+import type { HookKind } from "../../../shared/src/protocol/messages.js";
+import type { AnyFunction } from "../../../shared/src/protocol/roots.js";
 import type { VitestLibrary } from "./vitest-library.js";
 
 /** The call that the runner is serving. */

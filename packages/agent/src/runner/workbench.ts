@@ -1,5 +1,5 @@
-import type { CallSettings } from "../protocol/messages.js";
-import type { CallRoots } from "../protocol/roots.js";
+import type { CallSettings } from "../../../shared/src/protocol/messages.js";
+import type { CallRoots } from "../../../shared/src/protocol/roots.js";
 import { Assertions } from "./assertions.js";
 import { relayConsole, resetOutputAllowance } from "./output.js";
 import { Snapshots } from "./snapshots.js";

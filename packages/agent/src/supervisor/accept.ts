@@ -1,7 +1,7 @@
 import { createServer } from "node:http";
 import { Duplex } from "node:stream";
 import { type WebSocket, WebSocketServer } from "ws";
-import { WEBSOCKET_OPTIONS } from "../protocol/packets.js";
+import { WEBSOCKET_OPTIONS } from "../../../shared/src/protocol/packets.js";
 
 /** The server never listens: its only connection is the process's own stdin and stdout. */
 export function acceptHost(): Promise<WebSocket> {

@@ -1,6 +1,6 @@
 import { type ChildProcess, spawn } from "node:child_process";
 import type { Duplex, Readable } from "node:stream";
-import { AgentPacket, type RunnerExit } from "../protocol/packets.js";
+import { AgentPacket, type RunnerExit } from "../../../shared/src/protocol/packets.js";
 
 // Reads the runner's code from descriptor 3, so that no file is needed. Indirect eval keeps import() working.
 const BOOTSTRAP = `(() => {

@@ -1,5 +1,11 @@
 import type { WebSocket } from "ws";
-import { decodePacket, encodePacket, FIRST_RUNNER, HostPacket, RUNNER_BLOB } from "../protocol/packets.js";
+import {
+  decodePacket,
+  encodePacket,
+  FIRST_RUNNER,
+  HostPacket,
+  RUNNER_BLOB,
+} from "../../../shared/src/protocol/packets.js";
 import { RunnerProcess } from "./runner-process.js";
 
 const MAX_UNSENT_BYTES = 4 * 1024 * 1024;

@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import type { Chunk, Code, Graph } from "../../../agent/src/modules/types.js";
+import type { Chunk, Code, Graph } from "../../../shared/src/modules/manifest.js";
 
 export function hashOf(text: string): string {
   return createHash("sha256").update(text).digest("base64url").slice(0, 20);

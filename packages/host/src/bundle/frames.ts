@@ -1,6 +1,6 @@
 import { dirname, resolve } from "node:path";
 import { type EncodedSourceMap, TraceMap, traceSegment } from "@jridgewell/trace-mapping";
-import { SCRIPT_PREFIX } from "../../../agent/src/modules/names.js";
+import { SCRIPT_PREFIX } from "../../../shared/src/modules/names.js";
 import { Lines } from "./lines.js";
 import { memo } from "./memo.js";
 import type { ModuleSource, ShippedScript } from "./types.js";

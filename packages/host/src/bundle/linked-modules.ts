@@ -1,8 +1,8 @@
 import { pathToFileURL } from "node:url";
 import { TraceMap, traceSegment } from "@jridgewell/trace-mapping";
 import type { BuildFailure, Plugin } from "esbuild";
-import { SCRIPT_PREFIX } from "../../../agent/src/modules/names.js";
-import type { Chunk, Importer, Link } from "../../../agent/src/modules/types.js";
+import { SCRIPT_PREFIX } from "../../../shared/src/modules/names.js";
+import type { Chunk, Importer, Link } from "../../../shared/src/modules/manifest.js";
 import { hashOf, toChunk } from "./chunk.js";
 import { loadEsbuild } from "./esbuild.js";
 import type { Locate } from "./frames.js";

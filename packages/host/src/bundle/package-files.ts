@@ -1,5 +1,5 @@
 import { readFileSync } from "node:fs";
-import type { Importer, Link } from "../../../agent/src/modules/types.js";
+import type { Importer, Link } from "../../../shared/src/modules/manifest.js";
 import { type Links, noteResolved, openImporter } from "./links.js";
 import { moduleTypeOf } from "./owners.js";
 import { type Scan, scanCode, tryParse } from "./syntax.js";

@@ -1,5 +1,5 @@
-import { SCRIPT_PREFIX } from "../../../agent/src/modules/names.js";
-import type { Chunk } from "../../../agent/src/modules/types.js";
+import { SCRIPT_PREFIX } from "../../../shared/src/modules/names.js";
+import type { Chunk } from "../../../shared/src/modules/manifest.js";
 import { toChunk } from "./chunk.js";
 import { type Locate, locateIn } from "./frames.js";
 import { type Entries, type LinkContext, type Linked, linkModules } from "./linked-modules.js";

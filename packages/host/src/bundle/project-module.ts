@@ -1,5 +1,5 @@
-import { COMMONJS_VARIABLES, MODULE_VARIABLES, SCRIPT_PREFIX } from "../../../agent/src/modules/names.js";
-import type { Chunk } from "../../../agent/src/modules/types.js";
+import { COMMONJS_VARIABLES, MODULE_VARIABLES, SCRIPT_PREFIX } from "../../../shared/src/modules/names.js";
+import type { Chunk } from "../../../shared/src/modules/manifest.js";
 import { toChunk } from "./chunk.js";
 import { lower, STRICT } from "./lowering.js";
 import { withoutSourceMap } from "./package-files.js";

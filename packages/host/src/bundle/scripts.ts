@@ -1,5 +1,5 @@
-import { SCRIPT_PREFIX } from "../../../agent/src/modules/names.js";
-import type { Chunk } from "../../../agent/src/modules/types.js";
+import { SCRIPT_PREFIX } from "../../../shared/src/modules/names.js";
+import type { Chunk } from "../../../shared/src/modules/manifest.js";
 import { hashOf, toChunk } from "./chunk.js";
 import type { GraphRequest } from "./graph.js";
 import { lower } from "./lowering.js";

@@ -5,7 +5,7 @@ import type {
   Define,
   Manifest,
   ModuleRequest,
-} from "../../../agent/src/modules/types.js";
+} from "../../../shared/src/modules/manifest.js";
 
 /** A script that the host has evaluated, as V8 knows it: Vite's output inside Vitest's wrapper. */
 export interface HostScript {

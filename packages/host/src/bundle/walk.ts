@@ -1,6 +1,6 @@
 import { isAbsolute, relative } from "node:path";
 import { fileURLToPath } from "node:url";
-import type { Link } from "../../../agent/src/modules/types.js";
+import type { Link } from "../../../shared/src/modules/manifest.js";
 import { fileOf, slash } from "./frames.js";
 import { failed, failedAs, type Links, noteResolved, type OpenImporter, openImporter } from "./links.js";
 import { memo } from "./memo.js";

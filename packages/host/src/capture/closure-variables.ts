@@ -1,4 +1,4 @@
-import { inspector, slotOf } from "../../../agent/src/values/private-fields.js";
+import { inspector, slotOf } from "../../../shared/src/values/private-fields.js";
 
 /** The variables of one scope, as they were when it was read. */
 export type LiveScope = Readonly<Record<string, unknown>>;

@@ -1,17 +1,17 @@
 import assert from "node:assert";
 import { performance } from "node:perf_hooks";
-import { createData, fillData, text } from "../../../agent/src/values/build-data.js";
+import { createData, fillData, text } from "../../../shared/src/values/build-data.js";
 import {
   ancestryOf,
   builtInTypeNamed,
   constructorOf,
   isNative,
   nameOf,
-} from "../../../agent/src/values/built-in-types.js";
-import { followExport } from "../../../agent/src/values/exports.js";
-import { isObject, Kind, ownValue } from "../../../agent/src/values/format.js";
-import { check, ReadNode, readNodes, valueOf, type ReadSlot } from "../../../agent/src/values/reader.js";
-import type { Encoded } from "../../../agent/src/values/types.js";
+} from "../../../shared/src/values/built-in-types.js";
+import { followExport } from "../../../shared/src/values/exports.js";
+import { isObject, Kind, ownValue } from "../../../shared/src/values/format.js";
+import { check, ReadNode, readNodes, valueOf, type ReadSlot } from "../../../shared/src/values/reader.js";
+import type { Encoded } from "../../../shared/src/values/types.js";
 import type { LoadedModules } from "./types.js";
 
 /** All of the host that a container's values can name. */

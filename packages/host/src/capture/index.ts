@@ -1,6 +1,6 @@
-import { constructorOf } from "../../../agent/src/values/built-in-types.js";
-import { isObject, SIZE_LIMIT, TooLarge, type Slot } from "../../../agent/src/values/format.js";
-import { Refusal } from "../../../agent/src/values/refusal.js";
+import { constructorOf } from "../../../shared/src/values/built-in-types.js";
+import { isObject, SIZE_LIMIT, TooLarge, type Slot } from "../../../shared/src/values/format.js";
+import { Refusal } from "../../../shared/src/values/refusal.js";
 import { decode } from "./decode.js";
 import type { Capture, CaptureOptions, LoadedModules } from "./types.js";
 import { layOut } from "./walk/layout.js";

@@ -1,4 +1,4 @@
-import type { Encoded, StandIn } from "../../../agent/src/values/types.js";
+import type { Encoded, StandIn } from "../../../shared/src/values/types.js";
 import type { BundleRequest } from "../bundle/types.js";
 
 export interface CaptureOptions {

@@ -1,7 +1,7 @@
 import type { WebSocket } from "ws";
-import type { Chunk } from "../../../agent/src/modules/types.js";
-import { encodeFrame } from "../../../agent/src/protocol/frames.js";
-import type { HostMessage } from "../../../agent/src/protocol/messages.js";
+import type { Chunk } from "../../../shared/src/modules/manifest.js";
+import { encodeFrame } from "../../../shared/src/protocol/frames.js";
+import type { HostMessage } from "../../../shared/src/protocol/messages.js";
 import {
   AgentPacket,
   decodePacket,
@@ -9,7 +9,7 @@ import {
   HostPacket,
   RUNNER_BLOB,
   type RunnerExit,
-} from "../../../agent/src/protocol/packets.js";
+} from "../../../shared/src/protocol/packets.js";
 import type { LaunchedNode } from "../container/types.js";
 import { abortable } from "../container/waiting.js";
 import { deferred } from "./deferred.js";

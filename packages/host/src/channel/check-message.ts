@@ -1,4 +1,4 @@
-import type { Question, RunnerMessage } from "../../../agent/src/protocol/messages.js";
+import type { Question, RunnerMessage } from "../../../shared/src/protocol/messages.js";
 
 type Check = (value: unknown) => boolean;
 

@@ -1,5 +1,5 @@
 import { StringDecoder } from "node:string_decoder";
-import { MAX_OUTPUT_BYTES, MIN_WRITE_BYTES } from "../../../agent/src/protocol/messages.js";
+import { MAX_OUTPUT_BYTES, MIN_WRITE_BYTES } from "../../../shared/src/protocol/messages.js";
 
 export type OutputStream = "stdout" | "stderr";
 export type OutputSink = (stream: OutputStream, text: string) => void;

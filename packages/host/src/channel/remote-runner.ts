@@ -1,18 +1,18 @@
-import type { Chunk } from "../../../agent/src/modules/types.js";
+import type { Chunk } from "../../../shared/src/modules/manifest.js";
 import {
   CONTAINER_FRAME_LIMITS,
   encodeFrame,
   type Frame,
   FrameReader,
-} from "../../../agent/src/protocol/frames.js";
+} from "../../../shared/src/protocol/frames.js";
 import type {
   Answer,
   HostMessage,
   PlainError,
   Question,
   RunnerMessage,
-} from "../../../agent/src/protocol/messages.js";
-import { AgentPacket, HostPacket } from "../../../agent/src/protocol/packets.js";
+} from "../../../shared/src/protocol/messages.js";
+import { AgentPacket, HostPacket } from "../../../shared/src/protocol/packets.js";
 import { abortable, delay } from "../container/waiting.js";
 import { type Deferred, deferred } from "./deferred.js";
 import { checkMessage } from "./check-message.js";

@@ -1,6 +1,6 @@
 import type { Duplex } from "node:stream";
 import type { ClientOptions, WebSocket } from "ws";
-import { encodePacket, MAX_PACKET_BYTES, WEBSOCKET_OPTIONS } from "../../../agent/src/protocol/packets.js";
+import { encodePacket, MAX_PACKET_BYTES, WEBSOCKET_OPTIONS } from "../../../shared/src/protocol/packets.js";
 import { loadPackage, unmocked } from "../unmocked.js";
 
 /** On first use, since a file that has only services needs none. */

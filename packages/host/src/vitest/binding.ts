@@ -1,5 +1,5 @@
 import type * as Vitest from "vitest";
-import type { AnyFunction } from "../../../agent/src/protocol/roots.js";
+import type { AnyFunction } from "../../../shared/src/protocol/roots.js";
 import type { Settings } from "./settings.js";
 
 export type Test = Vitest.RunnerTestCase;

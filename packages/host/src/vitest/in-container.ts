@@ -1,4 +1,4 @@
-import type { AnyFunction } from "../../../agent/src/protocol/roots.js";
+import type { AnyFunction } from "../../../shared/src/protocol/roots.js";
 import { checkSpec } from "../container/index.js";
 import type { InContainerOptions } from "../container/options.js";
 import { lend, type Service } from "../services/index.js";

@@ -1,4 +1,4 @@
-import type { AnyFunction } from "../../../agent/src/protocol/roots.js";
+import type { AnyFunction } from "../../../shared/src/protocol/roots.js";
 
 /** What `inContainer` was given for one function. */
 export interface Wrapping {

@@ -1,4 +1,4 @@
-import { Refusal } from "../../../../agent/src/values/refusal.js";
+import { Refusal } from "../../../../shared/src/values/refusal.js";
 import { isFunction, type ClassNode, type Node, type NodeOf, type Range, type Syntax } from "./syntax.js";
 import { edited, insertion, LINK, perNode, replacement, survey, type Edit, type Unit } from "./unit.js";
 import { withoutCounters } from "./variables.js";

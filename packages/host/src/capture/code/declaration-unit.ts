@@ -1,4 +1,4 @@
-import { Refusal } from "../../../../agent/src/values/refusal.js";
+import { Refusal } from "../../../../shared/src/values/refusal.js";
 import { contains, isFunction, type Node, type Syntax, type Variable } from "./syntax.js";
 import { perNode, survey, type Surroundings, type Unit } from "./unit.js";
 

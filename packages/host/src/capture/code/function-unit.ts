@@ -1,5 +1,5 @@
-import { Form } from "../../../../agent/src/values/format.js";
-import { Refusal } from "../../../../agent/src/values/refusal.js";
+import { Form } from "../../../../shared/src/values/format.js";
+import { Refusal } from "../../../../shared/src/values/refusal.js";
 import type { ClassNode, FunctionNode, Node, NodeOf, Syntax } from "./syntax.js";
 import {
   edited,

@@ -1,5 +1,5 @@
-import type { ModuleRequest } from "../../../../agent/src/modules/types.js";
-import { Refusal } from "../../../../agent/src/values/refusal.js";
+import type { ModuleRequest } from "../../../../shared/src/modules/manifest.js";
+import { Refusal } from "../../../../shared/src/values/refusal.js";
 import {
   asNode,
   contains,

@@ -1,6 +1,6 @@
 import type { Debugger } from "node:inspector";
-import { isNative } from "../../../../agent/src/values/built-in-types.js";
-import { inspector } from "../../../../agent/src/values/private-fields.js";
+import { isNative } from "../../../../shared/src/values/built-in-types.js";
+import { inspector } from "../../../../shared/src/values/private-fields.js";
 import type { HostScript } from "../../bundle/types.js";
 import { toLiveScopes, type LiveScope } from "../closure-variables.js";
 import { originOfScript, projectScript } from "./scripts.js";

@@ -1,8 +1,8 @@
 import type { HeapProfiler } from "node:inspector";
 import { getHeapSnapshot, getHeapStatistics } from "node:v8";
-import { isObject } from "../../../../agent/src/values/format.js";
-import { inspector } from "../../../../agent/src/values/private-fields.js";
-import { Refusal } from "../../../../agent/src/values/refusal.js";
+import { isObject } from "../../../../shared/src/values/format.js";
+import { inspector } from "../../../../shared/src/values/private-fields.js";
+import { Refusal } from "../../../../shared/src/values/refusal.js";
 import { HeapSnapshot, type Binding } from "./heap-snapshot.js";
 
 /** A snapshot's text must fit in one string, and its parsed form in memory. */

@@ -1,6 +1,6 @@
 import type { Debugger } from "node:inspector";
 import { fileURLToPath } from "node:url";
-import { inspector } from "../../../../agent/src/values/private-fields.js";
+import { inspector } from "../../../../shared/src/values/private-fields.js";
 import type { HostScript } from "../../bundle/types.js";
 
 /** "project" is whatever Vitest's module runner evaluated, test files included. */

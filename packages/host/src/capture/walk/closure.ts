@@ -1,4 +1,4 @@
-import type { Reference, Slot } from "../../../../agent/src/values/format.js";
+import type { Reference, Slot } from "../../../../shared/src/values/format.js";
 import { readVariable, type LiveScope } from "../closure-variables.js";
 import type { Scope, Variable } from "../code/syntax.js";
 import type { Unit } from "../code/unit.js";

@@ -4,8 +4,8 @@ import {
   followExport,
   visitExports,
   type Path,
-} from "../../../../agent/src/values/exports.js";
-import { isObject, ownValue } from "../../../../agent/src/values/format.js";
+} from "../../../../shared/src/values/exports.js";
+import { isObject, ownValue } from "../../../../shared/src/values/format.js";
 import type { LoadedModule, LoadedModules } from "../types.js";
 
 /** Where the container can find its own counterpart of a value. */

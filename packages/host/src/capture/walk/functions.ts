@@ -1,4 +1,4 @@
-import { ancestryOf, constructorOf, nameOf } from "../../../../agent/src/values/built-in-types.js";
+import { ancestryOf, constructorOf, nameOf } from "../../../../shared/src/values/built-in-types.js";
 import {
   Form,
   isObject,
@@ -6,9 +6,9 @@ import {
   ownValue,
   type Shape,
   type Slot,
-} from "../../../../agent/src/values/format.js";
-import { inspector } from "../../../../agent/src/values/private-fields.js";
-import { Refusal } from "../../../../agent/src/values/refusal.js";
+} from "../../../../shared/src/values/format.js";
+import { inspector } from "../../../../shared/src/values/private-fields.js";
+import { Refusal } from "../../../../shared/src/values/refusal.js";
 import { classUnit, type ClassUnit } from "../code/class-unit.js";
 import { functionUnit, memberOf, type FunctionUnit } from "../code/function-unit.js";
 import {

@@ -1,7 +1,7 @@
 import { types } from "node:util";
-import { ancestryOf, constructorOf } from "../../../../agent/src/values/built-in-types.js";
-import { Kind, ownValue, type Shape, type Slot } from "../../../../agent/src/values/format.js";
-import { outlineOf, outlineOfName } from "../../../../agent/src/values/outline.js";
+import { ancestryOf, constructorOf } from "../../../../shared/src/values/built-in-types.js";
+import { Kind, ownValue, type Shape, type Slot } from "../../../../shared/src/values/format.js";
+import { outlineOf, outlineOfName } from "../../../../shared/src/values/outline.js";
 import { syntaxOf } from "../code/syntax.js";
 import { globalNamedLike, type Export } from "./exports.js";
 import { refusalMessage } from "./message.js";

@@ -1,10 +1,14 @@
 import { EventEmitter } from "node:events";
 import { types } from "node:util";
-import { constructorOf, prototypeOf, type BuiltInType } from "../../../../agent/src/values/built-in-types.js";
-import { isUniqueSymbol, ownKeys } from "../../../../agent/src/values/describe-data.js";
-import { Kind, ownValue, type Shape, type Slot } from "../../../../agent/src/values/format.js";
-import { inspector, privateFieldsOf, slotOf } from "../../../../agent/src/values/private-fields.js";
-import { an, Refusal } from "../../../../agent/src/values/refusal.js";
+import {
+  constructorOf,
+  prototypeOf,
+  type BuiltInType,
+} from "../../../../shared/src/values/built-in-types.js";
+import { isUniqueSymbol, ownKeys } from "../../../../shared/src/values/describe-data.js";
+import { Kind, ownValue, type Shape, type Slot } from "../../../../shared/src/values/format.js";
+import { inspector, privateFieldsOf, slotOf } from "../../../../shared/src/values/private-fields.js";
+import { an, Refusal } from "../../../../shared/src/values/refusal.js";
 import { lineageOf, type Lineage } from "./lineage.js";
 import { Uncopyable, type Decisions, type Pass } from "./pass.js";
 

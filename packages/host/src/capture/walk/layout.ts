@@ -1,5 +1,5 @@
-import { Kind, type Reference, type Slot } from "../../../../agent/src/values/format.js";
-import type { Graph } from "../../../../agent/src/values/graph.js";
+import { Kind, type Reference, type Slot } from "../../../../shared/src/values/format.js";
+import type { Graph } from "../../../../shared/src/values/graph.js";
 import type { GeneratedScript } from "../../bundle/types.js";
 import { generateScript, standaloneScript } from "../code/generate.js";
 import type { Scope, Variable } from "../code/syntax.js";

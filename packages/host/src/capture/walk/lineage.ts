@@ -5,9 +5,9 @@ import {
   iteratorTag,
   nameOf,
   type BuiltInType,
-} from "../../../../agent/src/values/built-in-types.js";
-import { isUniqueSymbol } from "../../../../agent/src/values/describe-data.js";
-import { Kind } from "../../../../agent/src/values/format.js";
+} from "../../../../shared/src/values/built-in-types.js";
+import { isUniqueSymbol } from "../../../../shared/src/values/describe-data.js";
+import { Kind } from "../../../../shared/src/values/format.js";
 import { readVariable } from "../closure-variables.js";
 import { classUnit, type ClassUnit } from "../code/class-unit.js";
 import { isClass, syntaxOf } from "../code/syntax.js";

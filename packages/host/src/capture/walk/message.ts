@@ -1,6 +1,6 @@
-import { nameOf } from "../../../../agent/src/values/built-in-types.js";
-import { pathText, type Edge } from "../../../../agent/src/values/graph.js";
-import type { Refusal } from "../../../../agent/src/values/refusal.js";
+import { nameOf } from "../../../../shared/src/values/built-in-types.js";
+import { pathText, type Edge } from "../../../../shared/src/values/graph.js";
+import type { Refusal } from "../../../../shared/src/values/refusal.js";
 import { isClass, type Syntax } from "../code/syntax.js";
 import { declarationOf, importSpecifierOf } from "../code/variables.js";
 import { syntaxOf } from "../code/syntax.js";

@@ -1,7 +1,7 @@
 import { types } from "node:util";
-import { isUniqueSymbol } from "../../../../agent/src/values/describe-data.js";
-import { isObject } from "../../../../agent/src/values/format.js";
-import { Refusal } from "../../../../agent/src/values/refusal.js";
+import { isUniqueSymbol } from "../../../../shared/src/values/describe-data.js";
+import { isObject } from "../../../../shared/src/values/format.js";
+import { Refusal } from "../../../../shared/src/values/refusal.js";
 import { readVariable } from "../closure-variables.js";
 import { asNode, isClass, type Node, type Syntax, type Variable } from "../code/syntax.js";
 import {

@@ -1,5 +1,5 @@
 import { Buffer } from "node:buffer";
-import { SLOT_SIZE } from "../../../../agent/src/values/format.js";
+import { SLOT_SIZE } from "../../../../shared/src/values/format.js";
 import { importSpecifierOf } from "../code/variables.js";
 import type { CapturedName } from "../types.js";
 import { isVariableStep } from "./message.js";

@@ -1,9 +1,9 @@
-import type { ModuleRequest } from "../../../../agent/src/modules/types.js";
-import { DataDescriber } from "../../../../agent/src/values/describe-data.js";
-import { Kind, type Reference, type Shape } from "../../../../agent/src/values/format.js";
-import { Graph, type Step } from "../../../../agent/src/values/graph.js";
-import { Refusal } from "../../../../agent/src/values/refusal.js";
-import type { StandIn } from "../../../../agent/src/values/types.js";
+import type { ModuleRequest } from "../../../../shared/src/modules/manifest.js";
+import { DataDescriber } from "../../../../shared/src/values/describe-data.js";
+import { Kind, type Reference, type Shape } from "../../../../shared/src/values/format.js";
+import { Graph, type Step } from "../../../../shared/src/values/graph.js";
+import { Refusal } from "../../../../shared/src/values/refusal.js";
+import type { StandIn } from "../../../../shared/src/values/types.js";
 import type { Node, Variable } from "../code/syntax.js";
 import type { FreeVariable, Unit } from "../code/unit.js";
 import type { CapturedName, CaptureOptions, LoadedModules } from "../types.js";

@@ -1,7 +1,7 @@
 import { types } from "node:util";
-import { isObject } from "../../../../agent/src/values/format.js";
+import { isObject } from "../../../../shared/src/values/format.js";
 
-import { an, Refusal } from "../../../../agent/src/values/refusal.js";
+import { an, Refusal } from "../../../../shared/src/values/refusal.js";
 import { isReassigned } from "../code/variables.js";
 import { lookUp } from "./closure.js";
 import { lineageOf } from "./lineage.js";

@@ -1,5 +1,5 @@
-import { outlineOf } from "../../../../agent/src/values/outline.js";
-import { Refusal } from "../../../../agent/src/values/refusal.js";
+import { outlineOf } from "../../../../shared/src/values/outline.js";
+import { Refusal } from "../../../../shared/src/values/refusal.js";
 import { Uncopyable, type Pass } from "./pass.js";
 
 /**

@@ -1,4 +1,4 @@
-import { Refusal } from "../../../../agent/src/values/refusal.js";
+import { Refusal } from "../../../../shared/src/values/refusal.js";
 import { findChange } from "../code/changes.js";
 import { declarationUnit, type DeclarationUnit } from "../code/declaration-unit.js";
 import { isClass, isFunction, type Syntax, type Variable } from "../code/syntax.js";

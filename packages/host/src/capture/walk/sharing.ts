@@ -1,4 +1,4 @@
-import { isObject } from "../../../../agent/src/values/format.js";
+import { isObject } from "../../../../shared/src/values/format.js";
 import { asNode, contains, isFunction, type Node, type Scope, type Variable } from "../code/syntax.js";
 import { holdsOwnObject, isCaptured, isTopLevel } from "../code/variables.js";
 import type { Heap } from "../v8/heap.js";

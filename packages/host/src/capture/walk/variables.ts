@@ -4,9 +4,9 @@ import {
   type Reference,
   type Shape,
   type Slot,
-} from "../../../../agent/src/values/format.js";
-import { outlineOf } from "../../../../agent/src/values/outline.js";
-import { Refusal } from "../../../../agent/src/values/refusal.js";
+} from "../../../../shared/src/values/format.js";
+import { outlineOf } from "../../../../shared/src/values/outline.js";
+import { Refusal } from "../../../../shared/src/values/refusal.js";
 import { UNINITIALIZED } from "../closure-variables.js";
 import { declarationUnit } from "../code/declaration-unit.js";
 import { asNode, startOf, type Variable } from "../code/syntax.js";

@@ -1,8 +1,8 @@
 import { types } from "node:util";
-import { describeSymbol, isUniqueSymbol } from "../../../../agent/src/values/describe-data.js";
-import { Kind, type Shape, type Slot } from "../../../../agent/src/values/format.js";
-import { inspector } from "../../../../agent/src/values/private-fields.js";
-import { Refusal } from "../../../../agent/src/values/refusal.js";
+import { describeSymbol, isUniqueSymbol } from "../../../../shared/src/values/describe-data.js";
+import { Kind, type Shape, type Slot } from "../../../../shared/src/values/format.js";
+import { inspector } from "../../../../shared/src/values/private-fields.js";
+import { Refusal } from "../../../../shared/src/values/refusal.js";
 import { describeFunction, describePrototype, prototypeOwner } from "./functions.js";
 import { describeExportedData, describeImport, importedObject } from "./imports.js";
 import { describeInstance } from "./instances.js";

@@ -1,5 +1,5 @@
 import type { ExpectStatic } from "vitest";
-import type { AssertionCount, Report } from "../../../../agent/src/protocol/messages.js";
+import type { AssertionCount, Report } from "../../../../shared/src/protocol/messages.js";
 import { binding, type Test } from "../binding.js";
 import { attempts } from "../scope.js";
 

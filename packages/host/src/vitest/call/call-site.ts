@@ -1,4 +1,4 @@
-import type { AnyFunction } from "../../../../agent/src/protocol/roots.js";
+import type { AnyFunction } from "../../../../shared/src/protocol/roots.js";
 import { link } from "../binding.js";
 import { lazy } from "../lazy.js";
 

@@ -1,5 +1,5 @@
 import { availableParallelism } from "node:os";
-import type { CallRole, HostMessage } from "../../../../agent/src/protocol/messages.js";
+import type { CallRole, HostMessage } from "../../../../shared/src/protocol/messages.js";
 import { deferred } from "../../channel/deferred.js";
 import type { Lease } from "../../channel/pool.js";
 import type { RemoteRunner } from "../../channel/remote-runner.js";

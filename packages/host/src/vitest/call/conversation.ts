@@ -6,7 +6,7 @@ import {
   type Question,
   type Report,
   UNSUPPORTED_ERROR,
-} from "../../../../agent/src/protocol/messages.js";
+} from "../../../../shared/src/protocol/messages.js";
 import { ContainerError } from "../../container/index.js";
 import type { OutputStream } from "../../channel/output-relay.js";
 import type { RemoteRunner, Reply, RunnerListener } from "../../channel/remote-runner.js";

@@ -1,5 +1,5 @@
-import type { CallRole } from "../../../../agent/src/protocol/messages.js";
-import type { AnyFunction, CallRoots } from "../../../../agent/src/protocol/roots.js";
+import type { CallRole } from "../../../../shared/src/protocol/messages.js";
+import type { AnyFunction, CallRoots } from "../../../../shared/src/protocol/roots.js";
 import type { Bundle } from "../../bundle/types.js";
 import type { Capture } from "../../capture/types.js";
 import type { Test } from "../binding.js";

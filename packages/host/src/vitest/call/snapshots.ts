@@ -1,6 +1,6 @@
 import { lstatSync, realpathSync } from "node:fs";
 import { basename, dirname, isAbsolute, join, relative, sep } from "node:path";
-import type { Question, SnapshotVerdict } from "../../../../agent/src/protocol/messages.js";
+import type { Question, SnapshotVerdict } from "../../../../shared/src/protocol/messages.js";
 import { binding, type Test } from "../binding.js";
 
 type SnapshotQuestion = Extract<Question, { type: "snapshot" }>;

@@ -1,4 +1,4 @@
-import type { CoverageReport } from "../../../../agent/src/modules/types.js";
+import type { CoverageReport } from "../../../../shared/src/modules/manifest.js";
 import type { Bundle } from "../../bundle/types.js";
 import { mergeIstanbul } from "./istanbul.js";
 import { flushV8, mergeV8 } from "./v8.js";

@@ -1,5 +1,5 @@
 import { runInThisContext } from "node:vm";
-import { ISTANBUL_STORE } from "../../../../agent/src/modules/names.js";
+import { ISTANBUL_STORE } from "../../../../shared/src/modules/names.js";
 import { counterScript } from "../../bundle/counter-script.js";
 import type { Bundle } from "../../bundle/types.js";
 import { field, isCount, type Phase } from "./counts.js";

@@ -1,6 +1,6 @@
 import { fileURLToPath } from "node:url";
-import type { CallRole, CallSettings } from "../../../../agent/src/protocol/messages.js";
-import type { CallRoots } from "../../../../agent/src/protocol/roots.js";
+import type { CallRole, CallSettings } from "../../../../shared/src/protocol/messages.js";
+import type { CallRoots } from "../../../../shared/src/protocol/roots.js";
 import { binding, workerState } from "../binding.js";
 import { frameLocations } from "../call/call-site.js";
 import { internal } from "../internals.js";

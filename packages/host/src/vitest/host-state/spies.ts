@@ -1,7 +1,7 @@
 import { builtinModules, createRequire } from "node:module";
 import type { Mock } from "vitest";
-import type { Report, SpyCall } from "../../../../agent/src/protocol/messages.js";
-import type { AnyFunction, GlobalPath, SpyHistory, StandIns } from "../../../../agent/src/protocol/roots.js";
+import type { Report, SpyCall } from "../../../../shared/src/protocol/messages.js";
+import type { AnyFunction, GlobalPath, SpyHistory, StandIns } from "../../../../shared/src/protocol/roots.js";
 import { Refusal } from "../../capture/index.js";
 import { binding } from "../binding.js";
 import { internal } from "../internals.js";

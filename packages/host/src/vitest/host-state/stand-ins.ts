@@ -1,6 +1,6 @@
 import { types } from "node:util";
-import type { AnyFunction, StandIns } from "../../../../agent/src/protocol/roots.js";
-import type { StandIn } from "../../../../agent/src/values/types.js";
+import type { AnyFunction, StandIns } from "../../../../shared/src/protocol/roots.js";
+import type { StandIn } from "../../../../shared/src/values/types.js";
 import { Refusal } from "../../capture/index.js";
 import { connectionOf } from "../../services/index.js";
 import { binding, type Suite, type Test } from "../binding.js";

@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from "node:util";
-import type { Define, Namespace } from "../../../../agent/src/modules/types.js";
+import type { Define, Namespace } from "../../../../shared/src/modules/manifest.js";
 import { tryParse } from "../../bundle/syntax.js";
 import { worker } from "./runner.js";
 

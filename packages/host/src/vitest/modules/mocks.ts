@@ -1,4 +1,4 @@
-import type { MockedModule } from "../../../../agent/src/modules/types.js";
+import type { MockedModule } from "../../../../shared/src/modules/manifest.js";
 import { memo } from "../../bundle/memo.js";
 import { closureVariable } from "../../capture/closure-variables.js";
 import { type Mock, MOCK_PREFIX, mocker, type ModuleNode, nodeOf, worker } from "./runner.js";

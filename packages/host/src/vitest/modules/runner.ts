@@ -1,6 +1,6 @@
 // The parts of a Vitest worker that modules and coverage rely on. They are the same in Vitest 4.1 and 5.
 import type { EncodedSourceMap } from "@jridgewell/trace-mapping";
-import type { Namespace } from "../../../../agent/src/modules/types.js";
+import type { Namespace } from "../../../../shared/src/modules/manifest.js";
 import { workerState } from "../binding.js";
 
 export interface ModuleNode {

@@ -1,7 +1,7 @@
 import { isBuiltin } from "node:module";
 import { types } from "node:util";
-import { isObject } from "../../../../agent/src/modules/namespaces.js";
-import type { Namespace, PlacedSpy, SpiedOriginal } from "../../../../agent/src/modules/types.js";
+import { isObject } from "../../../../shared/src/modules/namespaces.js";
+import type { Namespace, PlacedSpy, SpiedOriginal } from "../../../../shared/src/modules/manifest.js";
 import { memo } from "../../bundle/memo.js";
 import { closureVariable } from "../../capture/closure-variables.js";
 import { MOCK_PREFIX, nodeOf, worker } from "./runner.js";

@@ -1,5 +1,5 @@
-import { MOCK_ROOT, SPIED_ORIGINAL, SPIES_ROOT } from "../../../../agent/src/modules/names.js";
-import type { ModuleRequest, PlacedSpy, SpiedOriginal } from "../../../../agent/src/modules/types.js";
+import { MOCK_ROOT, SPIED_ORIGINAL, SPIES_ROOT } from "../../../../shared/src/modules/names.js";
+import type { ModuleRequest, PlacedSpy, SpiedOriginal } from "../../../../shared/src/modules/manifest.js";
 import type { Bundle } from "../../bundle/types.js";
 import type { CaptureOptions } from "../../capture/types.js";
 import { mockedModule, mockFor, runFactory } from "./mocks.js";

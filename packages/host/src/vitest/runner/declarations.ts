@@ -1,4 +1,4 @@
-import type { AnyFunction } from "../../../../agent/src/protocol/roots.js";
+import type { AnyFunction } from "../../../../shared/src/protocol/roots.js";
 import { binding, type Collector, type Suite, type Test } from "../binding.js";
 import { internal } from "../internals.js";
 import { withoutOwnClock } from "./own-clock.js";

@@ -1,5 +1,5 @@
 import * as vitest from "vitest";
-import type { AnyFunction } from "../../../../agent/src/protocol/roots.js";
+import type { AnyFunction } from "../../../../shared/src/protocol/roots.js";
 import { type Binding, connect, link, type Suite, type Test, workerState } from "../binding.js";
 import { type Settings, SETTINGS_KEY } from "../settings.js";
 

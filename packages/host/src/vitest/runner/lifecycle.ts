@@ -1,4 +1,4 @@
-import type { AnyFunction } from "../../../../agent/src/protocol/roots.js";
+import type { AnyFunction } from "../../../../shared/src/protocol/roots.js";
 import { binding, connect, type Suite, type Test } from "../binding.js";
 import { closeContainers, joinContainers, NoEngine } from "../call/containers.js";
 import { unreadFailure } from "../call/unread-errors.js";

@@ -1,4 +1,4 @@
-import type { AnyFunction } from "../../../../agent/src/protocol/roots.js";
+import type { AnyFunction } from "../../../../shared/src/protocol/roots.js";
 import { newAbortController } from "../../unmocked.js";
 import type { Suite, Test } from "../binding.js";
 import { internal, internalsOfEach } from "../internals.js";

@@ -1,6 +1,6 @@
 import { builtin } from "./builtin.js";
 import { types } from "node:util";
-import type { Modules } from "../modules/types.js";
+import type { Modules } from "../modules/manifest.js";
 import {
   ancestryOf,
   constructorOf,

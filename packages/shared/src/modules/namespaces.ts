@@ -1,4 +1,4 @@
-import type { Namespace } from "./types.js";
+import type { Namespace } from "./manifest.js";
 
 export function isObject(value: unknown): value is Namespace {
   return typeof value === "function" || (typeof value === "object" && value !== null);

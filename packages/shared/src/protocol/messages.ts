@@ -1,4 +1,4 @@
-import type { Chunk, Manifest } from "../modules/types.js";
+import type { Chunk, Manifest } from "../modules/manifest.js";
 
 /** How much output one call may relay. Vitest keeps all of it in memory. */
 export const MAX_OUTPUT_BYTES = 16 * 1024 * 1024;

@@ -1,4 +1,4 @@
-import type { Modules } from "../modules/types.js";
+import type { Modules } from "../modules/manifest.js";
 import {
   addPrivateMembers,
   classMember,

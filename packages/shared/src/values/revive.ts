@@ -1,4 +1,4 @@
-import type { Modules } from "../modules/types.js";
+import type { Modules } from "../modules/manifest.js";
 import type { Scope } from "./build-code.js";
 import { Builder, runsCode } from "./builder.js";
 import { constructorOf } from "./built-in-types.js";
