@@ -5,7 +5,7 @@ import { endOfLoading } from "./coverage.js";
 import { createModules } from "./index.js";
 import { Mocks } from "./mocks.js";
 import { SPIED_ORIGINAL, SPIES_ROOT } from "../../../shared/src/modules/names.js";
-import { placeSpies, spiedOriginal } from "./spies.js";
+import { placeSpies, spiedOriginal } from "./place-spies.js";
 import type { CallModules, ModulesOptions, PlacedSpy } from "../../../shared/src/modules/manifest.js";
 
 export interface CallOptions extends Omit<ModulesOptions, "mock"> {

@@ -7,7 +7,7 @@ import type { Encoded } from "../../../shared/src/values/types.js";
 import { diffsOf, toPlainError } from "./errors.js";
 import { tellHost } from "./host-link.js";
 import { createRevivers } from "./revivers.js";
-import { HostSpies } from "./spies.js";
+import { HostSpies } from "./spy-twins.js";
 import { TestContext } from "./test-context.js";
 import type { CurrentCall } from "./vitest-module.js";
 import type { Workbench } from "./workbench.js";

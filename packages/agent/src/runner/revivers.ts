@@ -1,7 +1,7 @@
 import { unsupportedError } from "../modules/errors.js";
 import type { AnyFunction, StandIns } from "../../../shared/src/protocol/roots.js";
 import type { Assertions } from "./assertions.js";
-import type { HostSpies } from "./spies.js";
+import type { HostSpies } from "./spy-twins.js";
 import type { TestContext } from "./test-context.js";
 
 type StandInRevivers = { readonly [Kind in keyof StandIns]: (data: StandIns[Kind]) => unknown };

@@ -2,7 +2,7 @@ import { SCRIPT_PREFIX } from "../../../shared/src/modules/names.js";
 import type { Chunk, Graph, Link } from "../../../shared/src/modules/manifest.js";
 import { toChunk } from "./chunk.js";
 import { counterScript } from "./counter-script.js";
-import { type Locate, locateIn } from "./frames.js";
+import { type Locate, locateIn } from "./stacks.js";
 import { Links } from "./links.js";
 import { memo } from "./memo.js";
 import { ownerOf } from "./owners.js";

@@ -1,4 +1,4 @@
-import { type Locate, locateIn, rewriteFrames } from "./frames.js";
+import { type Locate, locateIn, rewriteFrames } from "./stacks.js";
 import { type BundledGraph, bundleGraph, type GraphRequest } from "./graph.js";
 import { memo } from "./memo.js";
 import { type BundledScripts, bundleScripts } from "./scripts.js";

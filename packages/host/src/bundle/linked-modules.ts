@@ -5,7 +5,7 @@ import { SCRIPT_PREFIX } from "../../../shared/src/modules/names.js";
 import type { Chunk, Importer, Link } from "../../../shared/src/modules/manifest.js";
 import { hashOf, toChunk } from "./chunk.js";
 import { loadEsbuild } from "./esbuild.js";
-import type { Locate } from "./frames.js";
+import type { Locate } from "./stacks.js";
 import type { Links } from "./links.js";
 import { IMPORT, META, type PackageFile } from "./package-files.js";
 import { OLDEST_NODE } from "./syntax.js";

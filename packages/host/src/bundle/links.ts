@@ -4,7 +4,7 @@ import { basename, dirname, isAbsolute, normalize } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { isExternal, packageName } from "../../../shared/src/modules/names.js";
 import type { Importer, Link } from "../../../shared/src/modules/manifest.js";
-import { slash } from "./frames.js";
+import { slash } from "./stacks.js";
 import { memo } from "./memo.js";
 import { type Owner, ownerOf, specifierOf } from "./owners.js";
 import type { ResolveImport } from "./types.js";

@@ -2,7 +2,7 @@ import { existsSync, readFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { basename, dirname, join, relative } from "node:path";
 import { packageName } from "../../../shared/src/modules/names.js";
-import { slash } from "./frames.js";
+import { slash } from "./stacks.js";
 import { memo } from "./memo.js";
 
 interface PackageJson {

@@ -1,7 +1,7 @@
 import { SCRIPT_PREFIX } from "../../../shared/src/modules/names.js";
 import type { Chunk } from "../../../shared/src/modules/manifest.js";
 import { toChunk } from "./chunk.js";
-import { type Locate, locateIn } from "./frames.js";
+import { type Locate, locateIn } from "./stacks.js";
 import { type Entries, type LinkContext, type Linked, linkModules } from "./linked-modules.js";
 import type { Links } from "./links.js";
 import { lower } from "./lowering.js";

@@ -1,7 +1,7 @@
 import { isAbsolute, relative } from "node:path";
 import { fileURLToPath } from "node:url";
 import type { Link } from "../../../shared/src/modules/manifest.js";
-import { fileOf, slash } from "./frames.js";
+import { fileOf, slash } from "./stacks.js";
 import { failed, failedAs, type Links, noteResolved, type OpenImporter, openImporter } from "./links.js";
 import { memo } from "./memo.js";
 import { type ProjectModule, projectModule } from "./project-module.js";

@@ -8,8 +8,8 @@ import { refusalMessage } from "./walk/message.js";
 import { reachedModules, refuseForkedState } from "./walk/module-state.js";
 import { capturedNames } from "./walk/names.js";
 import { Decisions, Pass } from "./walk/pass.js";
-import { recover } from "./walk/recover.js";
-import { refuseRemadeTwice } from "./walk/remade.js";
+import { recover } from "./rerun/recover.js";
+import { refuseRemadeTwice } from "./rerun/remade.js";
 import { findSharing } from "./walk/sharing.js";
 import { walk } from "./walk/walk.js";
 

@@ -1,7 +1,7 @@
 export { ContainerError } from "./errors.js";
 export type * from "./options.js";
-export { hostRun } from "./run/host.js";
-export { currentRun, joinRun, type Run, type RunSettings } from "./run/run.js";
+export { hostRun } from "./coordination/host.js";
+export { currentRun, joinRun, type Run, type RunSettings } from "./run.js";
 export { checkDefaults, checkSpec } from "./spec/check.js";
 export { parseSpec } from "./spec/parse.js";
 export type { Spec } from "./spec/types.js";

@@ -1,4 +1,4 @@
-import "../vitest/runner/lifecycle.js";
+import "../vitest/lifecycle/index.js";
 
 export { mariadb, mysql } from "../services/presets/mysql.js";
 export { nginx } from "../services/presets/nginx.js";

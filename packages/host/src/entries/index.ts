@@ -1,4 +1,4 @@
-import "../vitest/runner/lifecycle.js";
+import "../vitest/lifecycle/index.js";
 
 export type { ContainerOptions, InContainerOptions } from "../container/options.js";
 export { type ContainerSpec, inContainer, type Wrapper } from "../vitest/in-container.js";

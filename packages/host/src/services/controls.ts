@@ -1,10 +1,10 @@
 import { posix } from "node:path";
 import { ContainerError } from "../container/errors.js";
 import type { Destination } from "../container/resources/files.js";
-import { outputLimit, runCommand } from "../container/running/command.js";
-import { readFile, writeFile } from "../container/running/files.js";
-import { logsOf } from "../container/running/logs.js";
-import { processesOf } from "../container/running/processes.js";
+import { outputLimit, runCommand } from "../container/operations/command.js";
+import { readFile, writeFile } from "../container/operations/files.js";
+import { logsOf } from "../container/operations/logs.js";
+import { processesOf } from "../container/operations/processes.js";
 import { describeValue } from "../container/spec/rules.js";
 import { fetch, newAbortController } from "../unmocked.js";
 import { authority } from "./address.js";

@@ -1,7 +1,7 @@
 import { ContainerError } from "../container/errors.js";
 import type { Run } from "../container/index.js";
 import type { Destination } from "../container/resources/files.js";
-import type { ContainerState } from "../container/running/state.js";
+import type { ContainerState } from "../container/operations/state.js";
 import { abortable } from "../container/waiting.js";
 import { portKey } from "./address.js";
 import { controlsOf } from "./controls.js";

@@ -1,4 +1,4 @@
-import { currentRun, type Run } from "../container/run/run.js";
+import { currentRun, type Run } from "../container/run.js";
 import { openNetwork } from "./networks.js";
 import { startService } from "./start.js";
 import type {

@@ -1,12 +1,12 @@
 import type { Lifetime } from "../container/cleanup/labels.js";
 import type { Run } from "../container/index.js";
-import { borrowNode } from "../container/node/borrow.js";
+import { borrowNode } from "../container/launch/borrow.js";
 import { createContainer, imageOf } from "../container/resources/container.js";
 import type { ContainerCreation, CreatedContainer } from "../container/resources/container.js";
 import type { Destination } from "../container/resources/files.js";
 import { discard } from "../container/resources/owned.js";
-import { joinNetwork } from "../container/running/networks.js";
-import { stateOf } from "../container/running/state.js";
+import { joinNetwork } from "../container/operations/networks.js";
+import { stateOf } from "../container/operations/state.js";
 import { withLimit } from "../container/waiting.js";
 import { portKey } from "./address.js";
 import { createService, type Placement } from "./handle.js";

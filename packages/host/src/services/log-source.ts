@@ -1,5 +1,5 @@
 import type { Destination } from "../container/resources/files.js";
-import { lastLogLines } from "../container/running/logs.js";
+import { lastLogLines } from "../container/operations/logs.js";
 import type { LogSource } from "./registry.js";
 
 const shownLines = 50;

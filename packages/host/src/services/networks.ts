@@ -2,7 +2,7 @@ import { randomBytes } from "node:crypto";
 import { ContainerError, reasonOf } from "../container/errors.js";
 import type { Run } from "../container/index.js";
 import { createNetwork } from "../container/resources/owned.js";
-import { networkExists } from "../container/running/networks.js";
+import { networkExists } from "../container/operations/networks.js";
 import { briefly } from "./limits.js";
 import { register } from "./registry.js";
 import type { Network } from "./types.js";

@@ -1,6 +1,6 @@
 import type { Container } from "dockerode";
 import type { ContainerOptions } from "../container/options.js";
-import type { ContainerProcess } from "../container/running/processes.js";
+import type { ContainerProcess } from "../container/operations/processes.js";
 
 /** A TCP port, or a UDP port such as "53/udp". */
 export type Port = number | `${number}/udp`;

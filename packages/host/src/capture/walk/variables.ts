@@ -8,7 +8,7 @@ import {
 import { outlineOf } from "../../../../shared/src/values/outline.js";
 import { Refusal } from "../../../../shared/src/values/refusal.js";
 import { UNINITIALIZED } from "../closure-variables.js";
-import { declarationUnit } from "../code/declaration-unit.js";
+import { declarationUnit } from "../rerun/declaration-unit.js";
 import { asNode, startOf, type Variable } from "../code/syntax.js";
 import type { Unit } from "../code/unit.js";
 import {
@@ -24,7 +24,7 @@ import { importedObject } from "./imports.js";
 import { refuseIfLive } from "./instances.js";
 import { refusalMessage } from "./message.js";
 import type { Pass, VariableStep } from "./pass.js";
-import { hasInitializer, obstacleToRerun } from "./rerun-plan.js";
+import { hasInitializer, obstacleToRerun } from "../rerun/plan.js";
 
 const NOWHERE = { text: "" };
 /** From this version on, the inspector tells an uninitialized variable from an undefined one. */

@@ -5,7 +5,7 @@ import { labels } from "../cleanup/labels.js";
 import { engineFailure, type Engine } from "../engine/engine.js";
 import { ContainerError } from "../errors.js";
 import { formatEnv, type Image } from "../images/image.js";
-import type { Member } from "../run/member.js";
+import type { Member } from "../coordination/member.js";
 import { isWithin } from "../spec/parse.js";
 import type { MountSpec, Spec } from "../spec/types.js";
 import { listFiles, putEntries } from "./files.js";

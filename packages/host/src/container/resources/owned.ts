@@ -4,7 +4,7 @@ import type { Lifetime } from "../cleanup/labels.js";
 import { removeResource, type ResourceKind } from "../cleanup/remove.js";
 import { engineFailure, type Engine } from "../engine/engine.js";
 import { ContainerError, reasonOf, statusOf } from "../errors.js";
-import type { Member } from "../run/member.js";
+import type { Member } from "../coordination/member.js";
 import { abortable } from "../waiting.js";
 
 /** Something that we have created on the engine. */

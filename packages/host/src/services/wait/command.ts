@@ -1,5 +1,5 @@
 import { ContainerError } from "../../container/errors.js";
-import { runCommand } from "../../container/running/command.js";
+import { runCommand } from "../../container/operations/command.js";
 import { poll, type Strategy } from "./probe.js";
 
 export function forCommand(command: readonly string[]): Strategy {

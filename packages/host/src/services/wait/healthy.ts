@@ -1,5 +1,5 @@
 import { ContainerError } from "../../container/errors.js";
-import { stateOf } from "../../container/running/state.js";
+import { stateOf } from "../../container/operations/state.js";
 import { poll, type Strategy } from "./probe.js";
 
 export const forHealthCheck: Strategy = {

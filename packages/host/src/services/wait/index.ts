@@ -1,7 +1,7 @@
 import { ContainerError, indent, isContainerError, printable, reasonOf } from "../../container/errors.js";
 import type { Destination } from "../../container/resources/files.js";
-import { lastLogLines } from "../../container/running/logs.js";
-import { stateOf, untilStopped, type ContainerState } from "../../container/running/state.js";
+import { lastLogLines } from "../../container/operations/logs.js";
+import { stateOf, untilStopped, type ContainerState } from "../../container/operations/state.js";
 import { attempt, withLimit } from "../../container/waiting.js";
 import { newAbortController } from "../../unmocked.js";
 import type { ServiceSpec } from "../spec.js";

@@ -1,5 +1,5 @@
 import { ContainerError } from "../../container/errors.js";
-import { followLogs } from "../../container/running/logs.js";
+import { followLogs } from "../../container/operations/logs.js";
 import { anySignal, newAbortController } from "../../unmocked.js";
 import type { Strategy } from "./probe.js";
 

@@ -1,5 +1,5 @@
 import { ContainerError } from "../../container/errors.js";
-import { reachOfPort } from "../../container/running/listening.js";
+import { reachOfPort } from "../../container/operations/listening.js";
 import { connect } from "../../unmocked.js";
 import { poll, type Strategy } from "./probe.js";
 

@@ -1,6 +1,6 @@
 import { isContainerError, reasonOf } from "../../container/errors.js";
 import type { Destination } from "../../container/resources/files.js";
-import type { ContainerState } from "../../container/running/state.js";
+import type { ContainerState } from "../../container/operations/state.js";
 import { abortable, delay } from "../../container/waiting.js";
 import type { Service } from "../types.js";
 

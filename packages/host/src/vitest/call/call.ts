@@ -1,7 +1,7 @@
 import { availableParallelism } from "node:os";
 import type { CallRole, HostMessage } from "../../../../shared/src/protocol/messages.js";
 import { deferred } from "../../channel/deferred.js";
-import type { Lease } from "../../channel/pool.js";
+import type { Lease } from "../../channel/leases.js";
 import type { RemoteRunner } from "../../channel/remote-runner.js";
 import { isContainerError } from "../../container/errors.js";
 import type { Spec } from "../../container/index.js";
@@ -10,7 +10,7 @@ import { newAbortController } from "../../unmocked.js";
 import { binding, type Suite, type Test, workerState } from "../binding.js";
 import { settingsInForce } from "../host-state/in-force.js";
 import { lazy } from "../lazy.js";
-import { Clock } from "../runner/clock.js";
+import { Clock } from "../lifecycle/clock.js";
 import { activeScope, type Attempt, attempts, currentTest, markBroken, type Scope } from "../scope.js";
 import type { Wrapping } from "../wrapped.js";
 import { offTheClock, pool, withinStartTimeout } from "./containers.js";

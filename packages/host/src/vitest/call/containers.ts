@@ -1,6 +1,6 @@
 import { Agent } from "../../channel/agent.js";
 import { BOOTSTRAP, runnerCode } from "../../channel/boot.js";
-import { AgentPool } from "../../channel/pool.js";
+import { AgentLeases } from "../../channel/leases.js";
 import { joinRun, type Run, type Spec } from "../../container/index.js";
 import { type Binding, binding } from "../binding.js";
 import { lazy } from "../lazy.js";
@@ -18,7 +18,7 @@ export function joinContainers({ settings }: Binding): void {
 }
 
 /** The containers of this worker's tests. */
-export const pool = new AgentPool(launch);
+export const pool = new AgentLeases(launch);
 
 export function closeContainers(): Promise<void> {
   return pool.close();

@@ -1,8 +1,8 @@
-import type { Lease } from "../../channel/pool.js";
+import type { Lease } from "../../channel/leases.js";
 import type { Spec } from "../../container/index.js";
 import { type Suite, type Test, workerState } from "../binding.js";
 import { type ContainerMeta, WATCHED_PATHS } from "../meta.js";
-import { now } from "../runner/clock.js";
+import { now } from "../lifecycle/clock.js";
 import { userLocation } from "./call-site.js";
 
 /** What the report says of one call: where it ran, and where its time went. */

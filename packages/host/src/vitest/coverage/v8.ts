@@ -5,7 +5,7 @@ import { pathToFileURL } from "node:url";
 import type { Class } from "acorn";
 import { memo } from "../../bundle/memo.js";
 import type { Bundle, HostScript } from "../../bundle/types.js";
-import { worker } from "../modules/runner.js";
+import { worker } from "../internals/module-graph.js";
 import { field, isCount, items, type Phase } from "./counts.js";
 import { classesIn, inHostExtent, INITIALIZERS } from "./v8-initializers.js";
 import { type Range, toHostFunction } from "./v8-ranges.js";

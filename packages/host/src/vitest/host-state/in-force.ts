@@ -3,10 +3,10 @@ import type { CallRole, CallSettings } from "../../../../shared/src/protocol/mes
 import type { CallRoots } from "../../../../shared/src/protocol/roots.js";
 import { binding, workerState } from "../binding.js";
 import { frameLocations } from "../call/call-site.js";
-import { internal } from "../internals.js";
+import { internal } from "../internals/closures.js";
 import { lazy } from "../lazy.js";
 import { SETTINGS_KEY } from "../settings.js";
-import { globalSpies } from "./spies.js";
+import { globalSpies } from "./sent-spies.js";
 
 const stubbedEnvNames = lazy(() => internal<Map<string, unknown>>(binding().vitest.vi.stubEnv, "_stubsEnv"));
 const stubbedGlobalNames = lazy(() =>

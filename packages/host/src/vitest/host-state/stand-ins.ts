@@ -6,7 +6,7 @@ import { connectionOf } from "../../services/index.js";
 import { binding, type Suite, type Test } from "../binding.js";
 import { isTestContext, type Reach } from "../call/parameters.js";
 import { isWrapped } from "../wrapped.js";
-import { describeShorthand, isSpy, SentSpies } from "./spies.js";
+import { describeShorthand, isSpy, SentSpies } from "./sent-spies.js";
 
 /** The members of a context that the container has its own of. */
 const CONTEXT_MEMBERS = ["signal", "skip", "annotate", "onTestFailed", "onTestFinished"];

@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
 import type { Define, Namespace } from "../../../../shared/src/modules/manifest.js";
 import { tryParse } from "../../bundle/syntax.js";
-import { worker } from "./runner.js";
+import { worker } from "../internals/module-graph.js";
 
 const ENV = /^(?:import\.meta|process)\.env\./;
 const META = "import.meta.";

@@ -1,11 +1,18 @@
 import { posix } from "node:path";
 import { pathToFileURL } from "node:url";
 import type { EncodedSourceMap } from "@jridgewell/trace-mapping";
-import { fileOf } from "../../bundle/frames.js";
+import { fileOf } from "../../bundle/stacks.js";
 import type { ModuleSource, SourceModule } from "../../bundle/types.js";
 import { currentDefines } from "./defines.js";
 import { cannotTravel, mockFor, type Withdrawn } from "./mocks.js";
-import { type Mock, MOCK_PREFIX, mocker, type ModuleNode, nodeOf, worker } from "./runner.js";
+import {
+  type Mock,
+  MOCK_PREFIX,
+  mocker,
+  type ModuleNode,
+  nodeOf,
+  worker,
+} from "../internals/module-graph.js";
 
 let current: { readonly source: ModuleSource; readonly state: readonly unknown[] } | undefined;
 

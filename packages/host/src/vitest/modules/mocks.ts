@@ -1,7 +1,14 @@
 import type { MockedModule } from "../../../../shared/src/modules/manifest.js";
 import { memo } from "../../bundle/memo.js";
 import { closureVariable } from "../../capture/closure-variables.js";
-import { type Mock, MOCK_PREFIX, mocker, type ModuleNode, nodeOf, worker } from "./runner.js";
+import {
+  type Mock,
+  MOCK_PREFIX,
+  mocker,
+  type ModuleNode,
+  nodeOf,
+  worker,
+} from "../internals/module-graph.js";
 
 /** A mock that an importer still holds, though `vi.doUnmock` or a later `vi.doMock` has removed it. */
 export interface Withdrawn {

@@ -3,8 +3,8 @@ import type { ModuleRequest, PlacedSpy, SpiedOriginal } from "../../../../shared
 import type { Bundle } from "../../bundle/types.js";
 import type { CaptureOptions } from "../../capture/types.js";
 import { mockedModule, mockFor, runFactory } from "./mocks.js";
-import { MOCK_PREFIX, mocker, nodeOf, worker } from "./runner.js";
-import { maySpy, originOf, spiesOn } from "./spies.js";
+import { MOCK_PREFIX, mocker, nodeOf, worker } from "../internals/module-graph.js";
+import { maySpy, originOf, spiesOn } from "./find-spies.js";
 
 /** The mocks and spies that one call reaches. They travel as captured values, so they have the host's state. */
 export class TestDoubles {

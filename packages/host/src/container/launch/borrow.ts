@@ -7,7 +7,7 @@ import { ContainerError, indent, printable, reasonOf } from "../errors.js";
 import type { Image } from "../images/image.js";
 import { getArchive, kindOfPath, makeFolder, putArchive, type Destination } from "../resources/files.js";
 import { createBareContainer, createVolume, discard, type Owned } from "../resources/owned.js";
-import type { Member } from "../run/member.js";
+import type { Member } from "../coordination/member.js";
 import type { Spec } from "../spec/types.js";
 import { abortable, withLimit } from "../waiting.js";
 import { attach, processConfig } from "./attach.js";

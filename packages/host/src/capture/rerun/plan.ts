@@ -1,6 +1,6 @@
 import { Refusal } from "../../../../shared/src/values/refusal.js";
-import { findChange } from "../code/changes.js";
-import { declarationUnit, type DeclarationUnit } from "../code/declaration-unit.js";
+import { findChange } from "./changes.js";
+import { declarationUnit, type DeclarationUnit } from "./declaration-unit.js";
 import { isClass, isFunction, type Syntax, type Variable } from "../code/syntax.js";
 import type { Unit } from "../code/unit.js";
 import {
@@ -11,9 +11,9 @@ import {
   isReassigned,
   withoutCounters,
 } from "../code/variables.js";
-import { lookUp, type Witness } from "./closure.js";
-import { locate } from "./message.js";
-import type { Decisions, VariableStep } from "./pass.js";
+import { lookUp, type Witness } from "../walk/closure.js";
+import { locate } from "../walk/message.js";
+import type { Decisions, VariableStep } from "../walk/pass.js";
 
 // Whether running a variable's initializer again can be trusted to give what the host has.
 

@@ -1,11 +1,11 @@
-import { launchNode } from "../node/launch.js";
-import type { ContainerDefaults } from "../options.js";
-import type { Spec } from "../spec/types.js";
-import type { LaunchedNode, LaunchOptions, RunTicket } from "../types.js";
-import { Coordinator } from "./coordinator.js";
-import { linkTo } from "./link.js";
-import { Member } from "./member.js";
-import type { Ticket } from "./protocol.js";
+import { launchNode } from "./launch/index.js";
+import type { ContainerDefaults } from "./options.js";
+import type { Spec } from "./spec/types.js";
+import type { LaunchedNode, LaunchOptions, RunTicket } from "./types.js";
+import { Coordinator } from "./coordination/coordinator.js";
+import { linkTo } from "./coordination/link.js";
+import { Member } from "./coordination/member.js";
+import type { Ticket } from "./coordination/protocol.js";
 
 export interface RunSettings {
   readonly root: string;

@@ -1,7 +1,7 @@
 import type { AnyFunction } from "../../../../shared/src/protocol/roots.js";
 import { newAbortController } from "../../unmocked.js";
 import type { Suite, Test } from "../binding.js";
-import { internal, internalsOfEach } from "../internals.js";
+import { internal, internalsOfEach } from "../internals/closures.js";
 import { type Origin, type Scope, startFrom } from "../scope.js";
 import { Clock } from "./clock.js";
 

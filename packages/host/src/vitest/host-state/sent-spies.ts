@@ -4,7 +4,7 @@ import type { Report, SpyCall } from "../../../../shared/src/protocol/messages.j
 import type { AnyFunction, GlobalPath, SpyHistory, StandIns } from "../../../../shared/src/protocol/roots.js";
 import { Refusal } from "../../capture/index.js";
 import { binding } from "../binding.js";
-import { internal } from "../internals.js";
+import { internal } from "../internals/closures.js";
 import { lazy } from "../lazy.js";
 
 type Spy = Mock<AnyFunction>;

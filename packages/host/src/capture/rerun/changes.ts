@@ -1,5 +1,5 @@
-import { asNode, contains, isFunction, type Node, type Syntax, type Variable } from "./syntax.js";
-import { chainFrom, declarationOf, isAssigned, memberNameOf } from "./variables.js";
+import { asNode, contains, isFunction, type Node, type Syntax, type Variable } from "../code/syntax.js";
+import { chainFrom, declarationOf, isAssigned, memberNameOf } from "../code/variables.js";
 
 const SETUP_HOOK = /\b(before|around)(Each|All)\)?$/;
 /** Methods that put an object back as it was made, or that are called only to throw on bad input. */

@@ -18,7 +18,7 @@ interface Launching {
 }
 
 /** The containers of one test file. A fresh one is leased exactly once; a shared one lasts until `close`. */
-export class AgentPool {
+export class AgentLeases {
   readonly #launch: Launch;
   readonly #shared = new Map<string, Launching>();
   /** Fresh containers started ahead, by the key of their spec. */

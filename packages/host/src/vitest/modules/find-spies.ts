@@ -4,7 +4,7 @@ import { isObject } from "../../../../shared/src/modules/namespaces.js";
 import type { Namespace, PlacedSpy, SpiedOriginal } from "../../../../shared/src/modules/manifest.js";
 import { memo } from "../../bundle/memo.js";
 import { closureVariable } from "../../capture/closure-variables.js";
-import { MOCK_PREFIX, nodeOf, worker } from "./runner.js";
+import { MOCK_PREFIX, nodeOf, worker } from "../internals/module-graph.js";
 
 /** How many properties lie at most between a namespace and a spy's holder: `db.client.users`, `Pool.prototype`. */
 const PROJECT_DEPTH = 4;

@@ -3,12 +3,12 @@ import { isObject } from "../../../../shared/src/values/format.js";
 
 import { an, Refusal } from "../../../../shared/src/values/refusal.js";
 import { isReassigned } from "../code/variables.js";
-import { lookUp } from "./closure.js";
-import { lineageOf } from "./lineage.js";
-import { isVariableStep } from "./message.js";
-import { Uncopyable, type Failure, type Pass, type VariableStep } from "./pass.js";
-import { aliasedStep, hasInitializer, obstacleToRerun } from "./rerun-plan.js";
-import { append } from "./sharing.js";
+import { lookUp } from "../walk/closure.js";
+import { lineageOf } from "../walk/lineage.js";
+import { isVariableStep } from "../walk/message.js";
+import { Uncopyable, type Failure, type Pass, type VariableStep } from "../walk/pass.js";
+import { aliasedStep, hasInitializer, obstacleToRerun } from "./plan.js";
+import { append } from "../walk/sharing.js";
 
 /**
  * For each value that could not be copied, looks for the nearest one around it that the container can make for

@@ -5,7 +5,7 @@ import { ProcessStream } from "../engine/process-stream.js";
 import { startExec, type ExecOptions } from "../resources/exec.js";
 import { kindOfPath, type Destination } from "../resources/files.js";
 import { connectContainer, discard, type Owned } from "../resources/owned.js";
-import type { Member } from "../run/member.js";
+import type { Member } from "../coordination/member.js";
 import { quote } from "../shell.js";
 import type { Spec } from "../spec/types.js";
 import type { ContainerFacts, LaunchedNode, LaunchOptions } from "../types.js";

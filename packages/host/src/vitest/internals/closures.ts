@@ -1,4 +1,9 @@
-import { type LiveScope, liveScopesOf, liveScopesOfEach, variableIn } from "../capture/closure-variables.js";
+import {
+  type LiveScope,
+  liveScopesOf,
+  liveScopesOfEach,
+  variableIn,
+} from "../../capture/closure-variables.js";
 
 /**
  * Reads a variable that one of Vitest's functions closes over. Vitest has no API for what these hold.

@@ -1,6 +1,6 @@
 import { Refusal } from "../../../../shared/src/values/refusal.js";
-import { contains, isFunction, type Node, type Syntax, type Variable } from "./syntax.js";
-import { perNode, survey, type Surroundings, type Unit } from "./unit.js";
+import { contains, isFunction, type Node, type Syntax, type Variable } from "../code/syntax.js";
+import { perNode, survey, type Surroundings, type Unit } from "../code/unit.js";
 
 /** A declaration that runs again in the container. It gives the values of `declared`, in an array. */
 export interface DeclarationUnit extends Unit, Surroundings {

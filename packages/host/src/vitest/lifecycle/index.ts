@@ -4,7 +4,7 @@ import { closeContainers, joinContainers, NoEngine } from "../call/containers.js
 import { unreadFailure } from "../call/unread-errors.js";
 import { showServiceLogs } from "../fixtures/failure-logs.js";
 import { flushCoverage } from "../coverage/index.js";
-import { internal } from "../internals.js";
+import { internal } from "../internals/closures.js";
 import { lazy } from "../lazy.js";
 import { attempts, markBroken } from "../scope.js";
 import { isWrapped } from "../wrapped.js";

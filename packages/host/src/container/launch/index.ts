@@ -1,5 +1,5 @@
 import { engineFailure } from "../engine/engine.js";
-import type { Member } from "../run/member.js";
+import type { Member } from "../coordination/member.js";
 import type { Spec } from "../spec/types.js";
 import type { LaunchedNode, LaunchOptions } from "../types.js";
 import { abortable, withLimit } from "../waiting.js";
