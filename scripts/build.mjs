@@ -26,6 +26,7 @@ await Promise.all([
     format: "esm",
     target: "node20",
     packages: "external",
+    inject: ["packages/host/src/node-abort.ts"],
     // Each dynamic import becomes a chunk, so a run loads only the stages that it uses.
     splitting: true,
   }),

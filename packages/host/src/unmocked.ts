@@ -2,7 +2,6 @@
 // For the same reason a worker loads nothing by `import()`, which would read files through such a spy.
 import { createRequire } from "node:module";
 import type { NetConnectOpts, Socket } from "node:net";
-import { transferableAbortController } from "node:util";
 
 // Not imported: that would read every export of `http`, and one of them loads all of undici.
 const load = createRequire(import.meta.url);
@@ -65,11 +64,3 @@ export function connect(options: NetConnectOpts): Socket {
 }
 
 export const { fetch } = globalThis;
-
-// A DOM environment has replaced both globals before any of our code runs, and dockerode chokes on its signals.
-const controller = transferableAbortController();
-const NodeController = controller.constructor as typeof AbortController;
-const NodeSignal = controller.signal.constructor as typeof AbortSignal;
-
-export const newAbortController = (): AbortController => new NodeController();
-export const anySignal = (signals: AbortSignal[]): AbortSignal => NodeSignal.any(signals);

@@ -1,8 +1,8 @@
+import { OLDEST_NODE } from "../../../shared/src/node-version.js";
 import { type Locate, locateIn, rewriteFrames } from "./stacks.js";
 import { type BundledGraph, bundleGraph, type GraphRequest } from "./graph.js";
 import { memo } from "./memo.js";
 import { type BundledScripts, bundleScripts } from "./scripts.js";
-import { OLDEST_NODE } from "./syntax.js";
 import type { Bundle, BundleRequest, ModuleSource } from "./types.js";
 
 const graphs = new WeakMap<ModuleSource, Map<string, Promise<BundledGraph>>>();

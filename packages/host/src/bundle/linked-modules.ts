@@ -1,3 +1,4 @@
+import { OLDEST_NODE } from "../../../shared/src/node-version.js";
 import { pathToFileURL } from "node:url";
 import { TraceMap, traceSegment } from "@jridgewell/trace-mapping";
 import type { BuildFailure, Plugin } from "esbuild";
@@ -8,7 +9,6 @@ import { loadEsbuild } from "./esbuild.js";
 import type { Locate } from "./stacks.js";
 import type { Links } from "./links.js";
 import { IMPORT, META, type PackageFile } from "./package-files.js";
-import { OLDEST_NODE } from "./syntax.js";
 
 /** ES module files by path, and whether something loads each with `require`. */
 export type Entries = ReadonlyMap<string, boolean>;

@@ -1,5 +1,6 @@
 import { type AnyNode, type CallExpression, type Options, parse, type Program } from "acorn";
 import { full } from "acorn-walk";
+import { OLDEST_NODE } from "../../../shared/src/node-version.js";
 
 /** A literal specifier in some code. */
 export interface Reference {
@@ -18,8 +19,6 @@ export interface Scan {
   /** The function that Istanbul has put in a module. */
   readonly counter?: { readonly name: string; readonly path: string; readonly code: string };
 }
-
-export const OLDEST_NODE = 18;
 
 /** The last edition of the language whose syntax a Node parses in full. */
 export function editionOf(nodeMajor: number): Options["ecmaVersion"] {

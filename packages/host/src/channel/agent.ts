@@ -10,11 +10,12 @@ import {
   RUNNER_BLOB,
   type RunnerExit,
 } from "../../../shared/src/protocol/packets.js";
-import type { LaunchedNode } from "../container/types.js";
-import { abortable } from "../container/waiting.js";
+import type { LaunchedNode } from "../container/index.js";
+import { OLDEST_NODE } from "../../../shared/src/node-version.js";
+import { abortable } from "../waiting.js";
 import { deferred } from "./deferred.js";
-import { boot, OLDEST_NODE } from "./boot.js";
-import { ContainerError } from "../container/errors.js";
+import { boot } from "./boot.js";
+import { ContainerError } from "../errors.js";
 import { RemoteRunner } from "./remote-runner.js";
 import { loadWebSocket, openSocket, sendPackets } from "./socket.js";
 

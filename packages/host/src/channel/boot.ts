@@ -1,8 +1,8 @@
 import { readFileSync } from "node:fs";
 import type { Duplex } from "node:stream";
+import { OLDEST_NODE } from "../../../shared/src/node-version.js";
 import { packageFile } from "../package-file.js";
 
-export const OLDEST_NODE = 18;
 const GREETING = "vitest-in-container ";
 const MAX_NOISE_BYTES = 64 * 1024;
 

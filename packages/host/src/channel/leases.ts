@@ -1,6 +1,5 @@
 import type { Spec } from "../container/index.js";
-import { abortable } from "../container/waiting.js";
-import { newAbortController } from "../unmocked.js";
+import { abortable } from "../waiting.js";
 import type { Agent } from "./agent.js";
 
 export type Launch = (spec: Spec, signal: AbortSignal) => Promise<Agent>;
@@ -77,7 +76,7 @@ export class AgentLeases {
   }
 
   #start(spec: Spec): Launching {
-    const cancel = newAbortController();
+    const cancel = new AbortController();
     const launching = { agent: this.#launch(spec, cancel.signal), cancel };
     launching.agent.catch(() => {});
     this.#open.add(launching);

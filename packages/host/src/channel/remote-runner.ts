@@ -13,7 +13,7 @@ import type {
   RunnerMessage,
 } from "../../../shared/src/protocol/messages.js";
 import { AgentPacket, HostPacket } from "../../../shared/src/protocol/packets.js";
-import { abortable, delay } from "../container/waiting.js";
+import { abortable, delay } from "../waiting.js";
 import { type Deferred, deferred } from "./deferred.js";
 import { checkMessage } from "./check-message.js";
 import { OutputRelay, type OutputSink } from "./output-relay.js";

@@ -1,12 +1,12 @@
 import { performance } from "node:perf_hooks";
+import { OLDEST_NODE } from "../../../shared/src/node-version.js";
 import { isAbandoned, listKeptFromFactories, listResources } from "../container/cleanup/sweep.js";
 import { addressOf, findEngine, openEngine, type Engine } from "../container/engine/engine.js";
-import { printable } from "../container/errors.js";
+import { printable } from "../errors.js";
 import { currentRun, parseSpec, type LaunchedNode } from "../container/index.js";
 import { defaultRuntime } from "../container/spec/parse.js";
-import { attempt } from "../container/waiting.js";
+import { attempt } from "../waiting.js";
 
-const oldestNode = 18;
 /** Old syntax, so that a Node that is too old can still say its version. It answers only once stdin works. */
 const script = `process.stdin.on("data", function () { console.log(process.version); });`;
 
@@ -28,9 +28,9 @@ export async function doctor({ image, runtime }: { image?: string; runtime?: str
   });
   const version = await attempt(30_000, () => versionOf(node));
   if (!version) throw new Error(`Node did not answer in ${spec.label}: ${await node.explainEnd()}`);
-  if (parseInt(version.slice(1), 10) < oldestNode) {
+  if (parseInt(version.slice(1), 10) < OLDEST_NODE) {
     throw new Error(
-      `${spec.label} has Node ${version}, and tests need ${oldestNode} or later. Use a newer image.`,
+      `${spec.label} has Node ${version}, and tests need ${OLDEST_NODE} or later. Use a newer image.`,
     );
   }
   const { nodeBorrowedFrom, imageMs } = node.facts;

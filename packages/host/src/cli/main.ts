@@ -1,5 +1,5 @@
 import { parseArgs } from "node:util";
-import { reasonOf } from "../container/errors.js";
+import { reasonOf } from "../errors.js";
 import { clean } from "./clean.js";
 import { doctor } from "./doctor.js";
 

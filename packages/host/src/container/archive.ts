@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { Readable } from "node:stream";
 import { pipeline } from "node:stream/promises";
 import { loadPackage } from "../unmocked.js";
-import { ContainerError, reasonOf } from "./errors.js";
+import { ContainerError, reasonOf } from "../errors.js";
 
 /** A file, folder or link on its way to the engine, where root owns it. `name` is a relative POSIX path. */
 export type Entry = { readonly name: string; readonly mode: number; readonly mtimeMs?: number } & (

@@ -1,4 +1,3 @@
-export { ContainerError } from "./errors.js";
 export type * from "./options.js";
 export { hostRun } from "./coordination/host.js";
 export { currentRun, joinRun, type Run, type RunSettings } from "./run.js";

@@ -1,12 +1,12 @@
 import { posix } from "node:path";
-import { ContainerError } from "../container/errors.js";
+import { ContainerError } from "../errors.js";
 import type { Destination } from "../container/resources/files.js";
 import { outputLimit, runCommand } from "../container/operations/command.js";
 import { readFile, writeFile } from "../container/operations/files.js";
 import { logsOf } from "../container/operations/logs.js";
 import { processesOf } from "../container/operations/processes.js";
 import { describeValue } from "../container/spec/rules.js";
-import { fetch, newAbortController } from "../unmocked.js";
+import { fetch } from "../unmocked.js";
 import { authority } from "./address.js";
 import type { Address, Port, ServiceControls } from "./types.js";
 import { isArgv } from "./wait/check.js";
@@ -23,7 +23,7 @@ export function controlsOf(
   target: Omit<Destination, "signal">,
   { address, ports, inUse }: Context,
 ): Omit<ServiceControls, "id" | "stop" | typeof Symbol.asyncDispose> {
-  const to = (signal = newAbortController().signal): Destination => (inUse(), { ...target, signal });
+  const to = (signal = new AbortController().signal): Destination => (inUse(), { ...target, signal });
   const read = async (path: string, encoding?: BufferEncoding): Promise<Buffer | string> => {
     const content = await readFile(to(), absolute(path));
     return encoding ? content.toString(encoding) : content;

@@ -1,8 +1,8 @@
-import { ContainerError } from "../container/errors.js";
+import { ContainerError } from "../errors.js";
 import type { Run } from "../container/index.js";
 import type { Destination } from "../container/resources/files.js";
 import type { ContainerState } from "../container/operations/state.js";
-import { abortable } from "../container/waiting.js";
+import { abortable } from "../waiting.js";
 import { portKey } from "./address.js";
 import { controlsOf } from "./controls.js";
 import { briefly } from "./limits.js";

@@ -2,7 +2,7 @@ import { randomInt } from "node:crypto";
 import { createSocket } from "node:dgram";
 import { once } from "node:events";
 import { createServer, type AddressInfo } from "node:net";
-import { reasonOf } from "../container/errors.js";
+import { reasonOf } from "../errors.js";
 import type { Port } from "./types.js";
 
 /**

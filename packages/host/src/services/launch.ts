@@ -7,7 +7,7 @@ import type { Destination } from "../container/resources/files.js";
 import { discard } from "../container/resources/owned.js";
 import { joinNetwork } from "../container/operations/networks.js";
 import { stateOf } from "../container/operations/state.js";
-import { withLimit } from "../container/waiting.js";
+import { withLimit } from "../waiting.js";
 import { portKey } from "./address.js";
 import { createService, type Placement } from "./handle.js";
 import { isPortTaken, pickHostPort } from "./host-ports.js";

@@ -1,5 +1,5 @@
 import type { Run } from "../container/index.js";
-import { withLimit } from "../container/waiting.js";
+import { withLimit } from "../waiting.js";
 
 /** Limits a short piece of work on the engine, and keeps it off the test's clock. `action` completes "Cannot …". */
 export function briefly<T>(run: Run, action: string, work: (signal: AbortSignal) => Promise<T>): Promise<T> {

@@ -1,5 +1,5 @@
 import { randomBytes } from "node:crypto";
-import { ContainerError, reasonOf } from "../container/errors.js";
+import { ContainerError, reasonOf } from "../errors.js";
 import type { Run } from "../container/index.js";
 import { createNetwork } from "../container/resources/owned.js";
 import { networkExists } from "../container/operations/networks.js";

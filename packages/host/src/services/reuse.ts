@@ -1,5 +1,5 @@
 import { keptPrefix } from "../container/cleanup/labels.js";
-import { digestOf } from "../container/digest.js";
+import { digestOf } from "../digest.js";
 import type { Run } from "../container/index.js";
 import { imageOf } from "../container/resources/container.js";
 import { discard } from "../container/resources/owned.js";

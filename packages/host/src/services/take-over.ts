@@ -1,5 +1,5 @@
 import { removeResource } from "../container/cleanup/remove.js";
-import { ContainerError } from "../container/errors.js";
+import { ContainerError } from "../errors.js";
 import type { Run } from "../container/index.js";
 import { describeValue } from "../container/spec/rules.js";
 import { logsThatOutlast } from "./log-source.js";

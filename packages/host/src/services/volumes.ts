@@ -1,7 +1,7 @@
-import { reasonOf } from "../container/errors.js";
+import { reasonOf } from "../errors.js";
 import type { Run } from "../container/index.js";
 import { createVolume, type Owned } from "../container/resources/owned.js";
-import { delay } from "../container/waiting.js";
+import { delay } from "../waiting.js";
 import { briefly } from "./limits.js";
 import { register } from "./registry.js";
 import type { Volume } from "./types.js";

@@ -1,6 +1,5 @@
 import type { AnyFunction } from "../../../shared/src/protocol/roots.js";
-import { checkSpec } from "../container/index.js";
-import type { InContainerOptions } from "../container/options.js";
+import { checkSpec, type InContainerOptions } from "../container/index.js";
 import { lend, type Service } from "../services/index.js";
 import { callInContainer } from "./call/call.js";
 import { callSite, isCalledByVitest } from "./call/call-site.js";

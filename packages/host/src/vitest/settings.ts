@@ -1,5 +1,4 @@
-import type { ContainerDefaults } from "../container/options.js";
-import type { RunTicket } from "../container/types.js";
+import type { ContainerDefaults, RunTicket } from "../container/index.js";
 
 /** The key under which the plugin provides `Settings` to the workers. */
 export const SETTINGS_KEY = "vitest-in-container";

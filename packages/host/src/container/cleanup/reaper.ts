@@ -7,8 +7,8 @@ import type { Readable } from "node:stream";
 import { packageFile } from "../../package-file.js";
 import type { Endpoint } from "../engine/discover.js";
 import { connectTo } from "../engine/engine.js";
-import { ContainerError } from "../errors.js";
-import { attempt, delay } from "../waiting.js";
+import { ContainerError } from "../../errors.js";
+import { attempt, delay } from "../../waiting.js";
 import { removeBelongings, type Belongings } from "./sweep.js";
 
 /** What to remove when the run's process is gone. Each will replaces the one before. */

@@ -1,6 +1,7 @@
 import type { Engine } from "../engine/engine.js";
-import { reasonOf, statusOf, unlessMissing } from "../errors.js";
-import { abortable, withLimit } from "../waiting.js";
+import { reasonOf } from "../../errors.js";
+import { statusOf, unlessMissing } from "../engine/status.js";
+import { abortable, withLimit } from "../../waiting.js";
 
 export type ResourceKind = "container" | "network" | "volume" | "image";
 

@@ -1,6 +1,6 @@
 import type { ContainerInfo, ImageInfo, NetworkInspectInfo, VolumeInspectInfo } from "dockerode";
 import type { Engine } from "../engine/engine.js";
-import { reasonOf } from "../errors.js";
+import { reasonOf } from "../../errors.js";
 import { buildRepository, keptName, keptPrefix, labels, type Lifetime } from "./labels.js";
 import { isDead } from "./owner.js";
 import { removeResource, type ResourceKind } from "./remove.js";

@@ -6,7 +6,7 @@ import { removeBelongings, type Belongings } from "../cleanup/sweep.js";
 import type { Endpoint } from "../engine/discover.js";
 import { connectTo } from "../engine/engine.js";
 import type { Job } from "../images/job.js";
-import { attempt, delay, once } from "../waiting.js";
+import { attempt, delay, once } from "../../waiting.js";
 import { Locks } from "./locks.js";
 import type { Coordination, Holdings, Identity } from "./protocol.js";
 

@@ -3,7 +3,7 @@ import { mkdtempSync, rmSync } from "node:fs";
 import { createServer, type Socket } from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { reasonOf } from "../errors.js";
+import { reasonOf } from "../../errors.js";
 import type { RunHost } from "../types.js";
 import { Coordinator, type Membership } from "./coordinator.js";
 import { receive, send, type Request, type Ticket } from "./protocol.js";

@@ -1,5 +1,5 @@
 import type { Socket } from "node:net";
-import { ContainerError } from "../errors.js";
+import { ContainerError } from "../../errors.js";
 import { connect } from "../../unmocked.js";
 import { receive, send, type Answer, type Coordination } from "./protocol.js";
 

@@ -3,7 +3,7 @@ import { labels, type Lifetime } from "../cleanup/labels.js";
 import { sweepDeadRuns } from "../cleanup/sweep.js";
 import { findEngine, openEngine, type Engine, type FoundEngine } from "../engine/engine.js";
 import { obtainImage, type Image, type ImageRequest } from "../images/image.js";
-import { abortable, attempt, once } from "../waiting.js";
+import { abortable, attempt, once } from "../../waiting.js";
 import type { Coordination, Identity } from "./protocol.js";
 
 /** Notice that something is about to be created. Unless it is released, cleanup goes looking for the thing. */

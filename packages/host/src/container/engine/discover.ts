@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
-import { digestOf } from "../digest.js";
-import { ContainerError } from "../errors.js";
+import { digestOf } from "../../digest.js";
+import { ContainerError } from "../../errors.js";
 import { configFolder, homeFolder, readDockerConfig, readJson } from "./docker-config.js";
 
 /** Where an engine may be. Plain JSON, so that other processes can reach the same one. */

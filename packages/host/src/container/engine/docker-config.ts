@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { homedir } from "node:os";
 import { join } from "node:path";
-import { ContainerError, reasonOf } from "../errors.js";
+import { ContainerError, reasonOf } from "../../errors.js";
 
 export interface DockerConfig {
   readonly currentContext?: string;

@@ -1,7 +1,8 @@
 import type { IncomingHttpHeaders } from "node:http";
 import type Docker from "dockerode";
-import { ContainerError, indent, isContainerError, printable, reasonOf, statusOf } from "../errors.js";
-import { withLimit } from "../waiting.js";
+import { ContainerError, indent, isContainerError, printable, reasonOf } from "../../errors.js";
+import { statusOf } from "./status.js";
+import { withLimit } from "../../waiting.js";
 import { candidateEndpoints, type Endpoint } from "./discover.js";
 import { openDockerode } from "./dockerode.js";
 import { EngineHttp } from "./http.js";

@@ -1,7 +1,7 @@
 import { spawn, type ChildProcessWithoutNullStreams } from "node:child_process";
 import type { Socket } from "node:net";
 import { Duplex } from "node:stream";
-import { printable } from "../errors.js";
+import { printable } from "../../errors.js";
 import { quote } from "../shell.js";
 
 /**

@@ -1,4 +1,4 @@
-import { indent, printable } from "../errors.js";
+import { indent, printable } from "../../errors.js";
 import { decode } from "./buildkit/messages.js";
 
 export interface BuildMessage {

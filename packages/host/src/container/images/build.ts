@@ -1,9 +1,10 @@
 import { tarOf, walk, type Entry } from "../archive.js";
 import { buildRepository, labels } from "../cleanup/labels.js";
-import { digestOf } from "../digest.js";
+import { digestOf } from "../../digest.js";
 import { engineFailure } from "../engine/engine.js";
 import { jsonLines, type Call } from "../engine/http.js";
-import { ContainerError, indent, reasonOf, statusOf } from "../errors.js";
+import { ContainerError, indent, reasonOf } from "../../errors.js";
+import { statusOf } from "../engine/status.js";
 import { formatBytes } from "../spec/size.js";
 import type { BuildSource } from "../spec/types.js";
 import { BuildLog, type BuildMessage } from "./build-log.js";

@@ -1,6 +1,6 @@
 import { execFile } from "node:child_process";
 import { readDockerConfig, type DockerConfig } from "../engine/docker-config.js";
-import { ContainerError } from "../errors.js";
+import { ContainerError } from "../../errors.js";
 
 /** As the Engine API takes them. */
 export interface Credentials {

@@ -1,6 +1,7 @@
 import type { ImageInspectInfo } from "dockerode";
 import { engineFailure, supportsApi, type Engine } from "../engine/engine.js";
-import { ContainerError, statusOf, unlessMissing } from "../errors.js";
+import { ContainerError } from "../../errors.js";
+import { statusOf, unlessMissing } from "../engine/status.js";
 import type { BuildSource, ImageSource, PullPolicy } from "../spec/types.js";
 
 export interface ImageRequest {

@@ -1,6 +1,7 @@
 import { engineFailure } from "../engine/engine.js";
 import { jsonLines } from "../engine/http.js";
-import { ContainerError, indent, printable, reasonOf, statusOf } from "../errors.js";
+import { ContainerError, indent, printable, reasonOf } from "../../errors.js";
+import { statusOf } from "../engine/status.js";
 import { formatBytes } from "../spec/size.js";
 import { credentialsFor, encodeHeader, registryOf } from "./credentials.js";
 import { inspectImage } from "./image.js";

@@ -1,6 +1,6 @@
 import { readFile, stat } from "node:fs/promises";
 import { join } from "node:path";
-import { ContainerError, reasonOf } from "../errors.js";
+import { ContainerError, reasonOf } from "../../errors.js";
 import type { BuildSource } from "../spec/types.js";
 
 /** The small files that steer a build. */

@@ -2,10 +2,10 @@ import { constants } from "node:os";
 import { addressOf, type Engine } from "../engine/engine.js";
 import { jsonLines } from "../engine/http.js";
 import type { ProcessStream } from "../engine/process-stream.js";
-import { indent, printable } from "../errors.js";
+import { indent, printable } from "../../errors.js";
 import type { StartedExec } from "../resources/exec.js";
 import { formatBytes } from "../spec/size.js";
-import { attempt } from "../waiting.js";
+import { attempt } from "../../waiting.js";
 
 /** A Node process in a container, and what is needed to say why it ended. */
 export interface NodeProcess {

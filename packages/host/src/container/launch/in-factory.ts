@@ -1,13 +1,14 @@
 import { labels } from "../cleanup/labels.js";
 import { removeResource } from "../cleanup/remove.js";
 import { addressOf } from "../engine/engine.js";
-import { ContainerError, unlessMissing } from "../errors.js";
+import { ContainerError } from "../../errors.js";
+import { unlessMissing } from "../engine/status.js";
 import { inspectImage, parseEnv } from "../images/image.js";
 import { listFiles, makeFolder, putEntries, type Destination } from "../resources/files.js";
 import { discard, type Owned } from "../resources/owned.js";
 import { describeValue } from "../spec/rules.js";
 import type { FactorySource } from "../spec/types.js";
-import { abortable, attempt } from "../waiting.js";
+import { abortable, attempt } from "../../waiting.js";
 import { borrowedNode, borrowNode, copyLoan, hasLoan } from "./borrow.js";
 import { findNode } from "./find.js";
 import { execNode, splitNodeOptions, type Launch, type Launching } from "./launched.js";

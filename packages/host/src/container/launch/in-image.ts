@@ -1,8 +1,8 @@
-import { ContainerError, reasonOf } from "../errors.js";
+import { ContainerError, reasonOf } from "../../errors.js";
 import { formatEnv, type Image } from "../images/image.js";
 import { createContainer, imageOf } from "../resources/container.js";
 import { discard } from "../resources/owned.js";
-import { abortable } from "../waiting.js";
+import { abortable } from "../../waiting.js";
 import { attach, processConfig } from "./attach.js";
 import { borrowedNode, borrowNode, type Loan } from "./borrow.js";
 import { cannotExecute, explainArchitecture, explainEnd } from "./explain-end.js";

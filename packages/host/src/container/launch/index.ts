@@ -2,7 +2,7 @@ import { engineFailure } from "../engine/engine.js";
 import type { Member } from "../coordination/member.js";
 import type { Spec } from "../spec/types.js";
 import type { LaunchedNode, LaunchOptions } from "../types.js";
-import { abortable, withLimit } from "../waiting.js";
+import { abortable, withLimit } from "../../waiting.js";
 import { launchInFactory } from "./in-factory.js";
 import { launchInImage } from "./in-image.js";
 import { handleOf, Stopwatch } from "./launched.js";

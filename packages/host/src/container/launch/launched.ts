@@ -9,7 +9,7 @@ import type { Member } from "../coordination/member.js";
 import { quote } from "../shell.js";
 import type { Spec } from "../spec/types.js";
 import type { ContainerFacts, LaunchedNode, LaunchOptions } from "../types.js";
-import { attempt } from "../waiting.js";
+import { attempt } from "../../waiting.js";
 import { explainEnd, ranOutOfMemory, type NodeProcess } from "./explain-end.js";
 
 /** Times a launch, and knows what it is busy with in case that takes too long. */

@@ -1,8 +1,8 @@
 import { demultiplexer } from "../engine/process-stream.js";
-import { ContainerError } from "../errors.js";
+import { ContainerError } from "../../errors.js";
 import { startExec, type ExecOptions } from "../resources/exec.js";
 import type { Destination } from "../resources/files.js";
-import { abortable } from "../waiting.js";
+import { abortable } from "../../waiting.js";
 import { calling } from "./calls.js";
 
 /** The most that one command, file or log may bring into memory. */

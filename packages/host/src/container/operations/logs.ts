@@ -1,8 +1,8 @@
 import { StringDecoder } from "node:string_decoder";
 import { demultiplexer, type OnOutput } from "../engine/process-stream.js";
-import { printable } from "../errors.js";
+import { printable } from "../../errors.js";
 import type { Destination } from "../resources/files.js";
-import { attempt } from "../waiting.js";
+import { attempt } from "../../waiting.js";
 import { calling } from "./calls.js";
 import { stateOf } from "./state.js";
 

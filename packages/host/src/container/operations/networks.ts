@@ -1,5 +1,6 @@
 import { engineFailure, type Engine } from "../engine/engine.js";
-import { reasonOf, unlessMissing } from "../errors.js";
+import { reasonOf } from "../../errors.js";
+import { unlessMissing } from "../engine/status.js";
 import type { Destination } from "../resources/files.js";
 import { calling, post } from "./calls.js";
 

@@ -1,6 +1,7 @@
 import { createHash } from "node:crypto";
 import { createReadStream } from "node:fs";
-import { reasonOf, statusOf } from "../errors.js";
+import { reasonOf } from "../../errors.js";
+import { statusOf } from "../engine/status.js";
 import { listFiles, type Destination } from "../resources/files.js";
 import type { FileSpec } from "../spec/types.js";
 import { calling, post } from "./calls.js";

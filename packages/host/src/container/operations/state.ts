@@ -1,5 +1,5 @@
 import type { ContainerInspectInfo } from "dockerode";
-import { unlessMissing } from "../errors.js";
+import { unlessMissing } from "../engine/status.js";
 import type { Destination } from "../resources/files.js";
 import { calling } from "./calls.js";
 

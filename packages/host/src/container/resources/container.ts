@@ -3,7 +3,7 @@ import type { ContainerCreateOptions, HostConfig, MountSettings } from "dockerod
 import type { Entry } from "../archive.js";
 import { labels } from "../cleanup/labels.js";
 import { engineFailure, type Engine } from "../engine/engine.js";
-import { ContainerError } from "../errors.js";
+import { ContainerError } from "../../errors.js";
 import { formatEnv, type Image } from "../images/image.js";
 import type { Member } from "../coordination/member.js";
 import { isWithin } from "../spec/parse.js";

@@ -2,7 +2,7 @@ import type { Duplex } from "node:stream";
 import type { Exec } from "dockerode";
 import { engineFailure } from "../engine/engine.js";
 import { formatEnv } from "../images/image.js";
-import { delay } from "../waiting.js";
+import { delay } from "../../waiting.js";
 import type { Destination } from "./files.js";
 
 export interface ExecOptions {

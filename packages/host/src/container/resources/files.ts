@@ -2,7 +2,8 @@ import { stat } from "node:fs/promises";
 import type { Readable } from "node:stream";
 import { entryOf, tarOf, walk, type Entry } from "../archive.js";
 import { engineFailure, type Engine } from "../engine/engine.js";
-import { ContainerError, reasonOf, unlessMissing } from "../errors.js";
+import { ContainerError, reasonOf } from "../../errors.js";
+import { unlessMissing } from "../engine/status.js";
 import type { FileSpec } from "../spec/types.js";
 
 export interface Destination {

@@ -3,9 +3,10 @@ import type { ContainerCreateOptions } from "dockerode";
 import type { Lifetime } from "../cleanup/labels.js";
 import { removeResource, type ResourceKind } from "../cleanup/remove.js";
 import { engineFailure, type Engine } from "../engine/engine.js";
-import { ContainerError, reasonOf, statusOf } from "../errors.js";
+import { ContainerError, reasonOf } from "../../errors.js";
+import { statusOf } from "../engine/status.js";
 import type { Member } from "../coordination/member.js";
-import { abortable } from "../waiting.js";
+import { abortable } from "../../waiting.js";
 
 /** Something that we have created on the engine. */
 export interface Owned {

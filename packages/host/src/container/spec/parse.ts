@@ -1,5 +1,5 @@
 import { posix, relative, resolve } from "node:path";
-import { digestOf } from "../digest.js";
+import { digestOf } from "../../digest.js";
 import type { BuildOptions, ContainerDefaults, FileSource, InContainerOptions, Mount } from "../options.js";
 import { checkSpec, creationOptions, type Dialect } from "./check.js";
 import { refuse } from "./rules.js";

@@ -1,5 +1,5 @@
 import { inspect } from "node:util";
-import { ContainerError } from "../errors.js";
+import { ContainerError } from "../../errors.js";
 
 /** Throws unless `value` has the right shape. `path` names the value in the message. */
 export type Rule = (value: unknown, path: string) => void;

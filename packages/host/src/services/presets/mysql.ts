@@ -1,4 +1,4 @@
-import { ContainerError, indent, printable } from "../../container/errors.js";
+import { ContainerError, indent, printable } from "../../errors.js";
 import type { DatabaseServerOptions, ExecResult } from "../types.js";
 import { overlay, split, type PresetOptions } from "./preset.js";
 import { newDatabaseName, sqlDetails, type SqlDetails } from "./sql.js";

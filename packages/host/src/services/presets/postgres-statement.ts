@@ -1,7 +1,7 @@
 import { createHash, createHmac, pbkdf2Sync, randomBytes } from "node:crypto";
 import type { Socket } from "node:net";
 import { connect } from "../../unmocked.js";
-import { ContainerError, isContainerError, printable, reasonOf } from "../../container/errors.js";
+import { ContainerError, isContainerError, printable, reasonOf } from "../../errors.js";
 import type { Credentials } from "./preset.js";
 
 const protocolVersion = 3 << 16;

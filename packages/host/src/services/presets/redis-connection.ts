@@ -1,6 +1,6 @@
 import type { Socket } from "node:net";
 import { connect } from "../../unmocked.js";
-import { ContainerError } from "../../container/errors.js";
+import { ContainerError } from "../../errors.js";
 
 /** Just enough of Redis's protocol for commands that answer with one value. A `redis-cli` would cost an exec. */
 export class RedisConnection {

@@ -1,5 +1,5 @@
 import { randomInt } from "node:crypto";
-import { ContainerError, reasonOf } from "../../container/errors.js";
+import { ContainerError, reasonOf } from "../../errors.js";
 import type { Address, DatabaseServerOptions, Service } from "../types.js";
 import { endpoint, overlay, split, type Endpoint, type PresetOptions } from "./preset.js";
 import { RedisConnection } from "./redis-connection.js";

@@ -1,4 +1,4 @@
-import { ContainerError } from "../../container/errors.js";
+import { ContainerError } from "../../errors.js";
 import { runCommand } from "../../container/operations/command.js";
 import { poll, type Strategy } from "./probe.js";
 

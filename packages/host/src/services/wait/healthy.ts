@@ -1,4 +1,4 @@
-import { ContainerError } from "../../container/errors.js";
+import { ContainerError } from "../../errors.js";
 import { stateOf } from "../../container/operations/state.js";
 import { poll, type Strategy } from "./probe.js";
 

@@ -1,9 +1,8 @@
-import { ContainerError, indent, isContainerError, printable, reasonOf } from "../../container/errors.js";
+import { ContainerError, indent, isContainerError, printable, reasonOf } from "../../errors.js";
 import type { Destination } from "../../container/resources/files.js";
 import { lastLogLines } from "../../container/operations/logs.js";
 import { stateOf, untilStopped, type ContainerState } from "../../container/operations/state.js";
-import { attempt, withLimit } from "../../container/waiting.js";
-import { newAbortController } from "../../unmocked.js";
+import { attempt, withLimit } from "../../waiting.js";
 import type { ServiceSpec } from "../spec.js";
 import type { Service, Wait } from "../types.js";
 import { forCommand } from "./command.js";
@@ -32,7 +31,7 @@ export async function untilReady(
   if (spec.waits.length === 0) return;
   let [goal, lastReason] = ["", ""];
   const notYet = (reason: string): void => void (lastReason = reason);
-  const over = newAbortController();
+  const over = new AbortController();
   untilStopped({ ...target, signal: over.signal }).then(
     () => over.abort(new ContainerError("it stopped")),
     (error: unknown) => over.abort(error),

@@ -1,6 +1,5 @@
-import { ContainerError } from "../../container/errors.js";
+import { ContainerError } from "../../errors.js";
 import { followLogs } from "../../container/operations/logs.js";
-import { anySignal, newAbortController } from "../../unmocked.js";
 import type { Strategy } from "./probe.js";
 
 export function forLog(pattern: string | RegExp, count = 1): Strategy {
@@ -12,8 +11,8 @@ export function forLog(pattern: string | RegExp, count = 1): Strategy {
     goal: `${count === 1 ? "a log line" : `${count} log lines`} with ${shown}`,
     async wait(subject) {
       let seen = 0;
-      const enough = newAbortController();
-      const signal = anySignal([subject.signal, enough.signal]);
+      const enough = new AbortController();
+      const signal = AbortSignal.any([subject.signal, enough.signal]);
       try {
         // What a restarted container wrote in its earlier life says nothing about now.
         await followLogs({ ...subject, signal }, subject.state.finishedAt, (line) => {

@@ -1,4 +1,4 @@
-import { ContainerError } from "../../container/errors.js";
+import { ContainerError } from "../../errors.js";
 import { reachOfPort } from "../../container/operations/listening.js";
 import { connect } from "../../unmocked.js";
 import { poll, type Strategy } from "./probe.js";

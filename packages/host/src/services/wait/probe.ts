@@ -1,7 +1,7 @@
-import { isContainerError, reasonOf } from "../../container/errors.js";
+import { isContainerError, reasonOf } from "../../errors.js";
 import type { Destination } from "../../container/resources/files.js";
 import type { ContainerState } from "../../container/operations/state.js";
-import { abortable, delay } from "../../container/waiting.js";
+import { abortable, delay } from "../../waiting.js";
 import type { Service } from "../types.js";
 
 /** The container that is waited for. */

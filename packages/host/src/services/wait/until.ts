@@ -1,4 +1,4 @@
-import { delay } from "../../container/waiting.js";
+import { delay } from "../../waiting.js";
 import type { Service } from "../types.js";
 import { describeError, poll, type Strategy } from "./probe.js";
 

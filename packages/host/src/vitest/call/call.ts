@@ -3,10 +3,9 @@ import type { CallRole, HostMessage } from "../../../../shared/src/protocol/mess
 import { deferred } from "../../channel/deferred.js";
 import type { Lease } from "../../channel/leases.js";
 import type { RemoteRunner } from "../../channel/remote-runner.js";
-import { isContainerError } from "../../container/errors.js";
+import { isContainerError } from "../../errors.js";
 import type { Spec } from "../../container/index.js";
-import { abortable, withLimit } from "../../container/waiting.js";
-import { newAbortController } from "../../unmocked.js";
+import { abortable, withLimit } from "../../waiting.js";
 import { binding, type Suite, type Test, workerState } from "../binding.js";
 import { settingsInForce } from "../host-state/in-force.js";
 import { lazy } from "../lazy.js";
@@ -60,7 +59,7 @@ class Call {
   readonly #scope: Scope | undefined;
   readonly #task: Test | Suite | undefined;
   readonly #attempt: Attempt | undefined;
-  readonly #abort = newAbortController();
+  readonly #abort = new AbortController();
   readonly #record: CallRecord;
   readonly #failures: Failures;
   #lease: Lease | undefined;

@@ -4,7 +4,7 @@ import { AgentLeases } from "../../channel/leases.js";
 import { joinRun, type Run, type Spec } from "../../container/index.js";
 import { type Binding, binding } from "../binding.js";
 import { lazy } from "../lazy.js";
-import { withLimit } from "../../container/waiting.js";
+import { withLimit } from "../../waiting.js";
 import { activeScope, currentTest, markBroken } from "../scope.js";
 import { bundleVitest } from "./vitest-library.js";
 

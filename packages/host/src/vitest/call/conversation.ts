@@ -7,10 +7,9 @@ import {
   type Report,
   UNSUPPORTED_ERROR,
 } from "../../../../shared/src/protocol/messages.js";
-import { ContainerError } from "../../container/index.js";
+import { ContainerError } from "../../errors.js";
 import type { OutputStream } from "../../channel/output-relay.js";
 import type { RemoteRunner, Reply, RunnerListener } from "../../channel/remote-runner.js";
-import { newAbortController } from "../../unmocked.js";
 import { type Suite, type Test, workerState } from "../binding.js";
 import { mergeCoverage } from "../coverage/index.js";
 import { activeScope, attempts, markBroken } from "../scope.js";
@@ -117,7 +116,7 @@ export class Conversation implements RunnerListener {
     await runner.calm();
     // The test has failed with the reason already.
     if (!runner.alive && this.#interrupted) return;
-    const signal = activeScope()?.signal ?? newAbortController().signal;
+    const signal = activeScope()?.signal ?? new AbortController().signal;
     await this.run({ type: "hook", index, result: plainResult(test) }, [], "body", signal);
   }
 

@@ -1,5 +1,5 @@
 import type { Report } from "../../../../shared/src/protocol/messages.js";
-import { ContainerError, isContainerError } from "../../container/errors.js";
+import { ContainerError, isContainerError } from "../../errors.js";
 
 /** Makes the errors of one call read as if they had been thrown on the host, but for a frame that names the image. */
 export class Failures {

@@ -3,6 +3,7 @@ import { mkdir, readFile, rename, rm, stat, writeFile } from "node:fs/promises";
 import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
 import type { Plugin } from "esbuild";
+import { OLDEST_NODE } from "../../../../shared/src/node-version.js";
 import { loadEsbuild } from "../../bundle/esbuild.js";
 
 const ENTRY = `
@@ -54,7 +55,7 @@ export async function bundleVitest(cacheDir: string): Promise<string> {
     write: false,
     format: "cjs",
     platform: "node",
-    target: "node18",
+    target: `node${OLDEST_NODE}`,
     // Names stay: Vitest finds an inline snapshot's place by the names of its own frames.
     minifyWhitespace: true,
     plugins: [withoutHostOnlyPackages],

@@ -1,5 +1,4 @@
 import type { AnyFunction } from "../../../../shared/src/protocol/roots.js";
-import { newAbortController } from "../../unmocked.js";
 import type { Suite, Test } from "../binding.js";
 import { internal, internalsOfEach } from "../internals/closures.js";
 import { type Origin, type Scope, startFrom } from "../scope.js";
@@ -47,7 +46,7 @@ export function onOwnClock(
     readAhead(timed);
     const { fn, timeout } = knownParts.get(timed) ?? { fn: timed, timeout: Infinity };
     const task = taskOf(args);
-    const abort = newAbortController();
+    const abort = new AbortController();
     const cancelled = task.type === "test" ? task.context.signal : undefined;
     const onCancel = (): void => abort.abort(cancelled?.reason);
     cancelled?.addEventListener("abort", onCancel);

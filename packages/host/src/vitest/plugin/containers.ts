@@ -1,8 +1,7 @@
 import { join } from "node:path";
 import type { Plugin } from "vitest/config";
 import type { TestProject, Vitest } from "vitest/node";
-import { hostRun } from "../../container/index.js";
-import type { RunHost } from "../../container/types.js";
+import { hostRun, type RunHost } from "../../container/index.js";
 import { packageFile } from "../../package-file.js";
 import { definedEnv } from "../modules/defines.js";
 import { type Settings, SETTINGS_KEY } from "../settings.js";

@@ -1,5 +1,4 @@
-import { checkDefaults } from "../../container/index.js";
-import type { ContainerDefaults } from "../../container/options.js";
+import { checkDefaults, type ContainerDefaults } from "../../container/index.js";
 import type { Settings } from "../settings.js";
 
 /** Defaults for every spec of the project, and three switches. */

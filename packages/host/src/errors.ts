@@ -10,22 +10,11 @@ export function isContainerError(error: unknown): error is ContainerError {
   return error instanceof Error && error.name === "ContainerError";
 }
 
-/** The HTTP status with which the engine refused a call, if it answered at all. */
-export function statusOf(error: unknown): number | undefined {
-  return (error as { statusCode?: number } | undefined)?.statusCode;
-}
-
 /** What the engine or the system said, without dockerode's framing. */
 export function reasonOf(error: unknown): string {
   if (error instanceof AggregateError && error.message === "") return reasonOf(error.errors[0]);
   if (!(error instanceof Error)) return String(error);
   return error.message.replace(/^\(HTTP code \d+\) .*? - /, "").trim();
-}
-
-/** For `.catch()`: turns "no such thing" into `undefined`. */
-export function unlessMissing(error: unknown): undefined {
-  if (statusOf(error) !== 404) throw error;
-  return undefined;
 }
 
 /** Text from a container or a registry, made safe to print on a terminal. */

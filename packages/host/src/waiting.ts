@@ -1,5 +1,4 @@
 import * as timers from "node:timers";
-import { anySignal, newAbortController } from "../unmocked.js";
 import { ContainerError } from "./errors.js";
 
 // Taken at load: fake timers replace the members of this module too.
@@ -32,12 +31,12 @@ export interface Limit {
 
 /** Gives `work` a signal that aborts at the limit. It is awaited even then, so that it can clean up. */
 export async function withLimit<T>(limit: Limit, work: (signal: AbortSignal) => Promise<T>): Promise<T> {
-  const timeout = newAbortController();
+  const timeout = new AbortController();
   const timer = setTimeout(
     () => timeout.abort(new ContainerError(limit.message())),
     Math.min(limit.ms, 2 ** 31 - 1),
   );
-  const signal = limit.signal ? anySignal([limit.signal, timeout.signal]) : timeout.signal;
+  const signal = limit.signal ? AbortSignal.any([limit.signal, timeout.signal]) : timeout.signal;
   try {
     signal.throwIfAborted();
     return await work(signal);
