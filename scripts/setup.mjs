@@ -39,8 +39,8 @@ export const npm = (args, options) =>
     () => !interruption.signal.aborted,
   );
 
-export const vitest = (args, options) =>
-  run(process.execPath, [join(checkout, "node_modules/vitest/vitest.mjs"), "run", ...args], options);
+export const vitest = (args, { command = "run", ...options } = {}) =>
+  run(process.execPath, [join(checkout, "node_modules/vitest/vitest.mjs"), command, ...args], options);
 
 /** Runs a script's work, lets it clean up after Ctrl-C, and sets the exit code. */
 export async function main(work) {
@@ -61,8 +61,8 @@ export async function main(work) {
 }
 
 /**
- * Installs, builds, finds or starts an engine and assembles `keys` of images/names.ts. Then calls
- * `work({ images, signal })` with DOCKER_HOST in `process.env`; from there on, TypeScript can be imported.
+ * Installs, builds, finds or starts an engine and assembles `keys` of images/names.ts (a list, or a function that
+ * gives one). Then calls `work({ images, signal })` with DOCKER_HOST in `process.env`. Both functions can import TypeScript.
  */
 export const withSetup = (keys, work) =>
   main(async (signal) => {
@@ -77,7 +77,7 @@ export const withSetup = (keys, work) =>
       throw new CommandFailed(error.message);
     });
     try {
-      await ensureImages(keys, signal);
+      await ensureImages(typeof keys === "function" ? await keys() : keys, signal);
       // Ryuk would be pulled from Docker Hub.
       process.env.TESTCONTAINERS_RYUK_DISABLED = "true";
       await work({ images, signal });
@@ -86,7 +86,7 @@ export const withSetup = (keys, work) =>
     }
   });
 
-async function install() {
+export async function install() {
   const { dependencies, devDependencies } = JSON.parse(fs.readFileSync(join(checkout, "package.json")));
   const installed = (name) => fs.existsSync(join(checkout, "node_modules", name, "package.json"));
   if (!Object.keys({ ...dependencies, ...devDependencies }).every(installed)) {

@@ -1,11 +1,22 @@
 // `npm test` and, with --slow, `npm run test:slow`. Other arguments go to Vitest.
+import * as fs from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
 import { vitest, withSetup } from "./setup.mjs";
 
-const args = process.argv.slice(2);
-const slow = args.includes("--slow");
-if (slow) process.env.SLOW_SUITES = "1";
+if (process.argv.includes("--slow")) process.env.SLOW_SUITES = "1";
+const args = process.argv.slice(2).filter((arg) => arg !== "--slow");
 
-const nodes = ["node16", "node18", "node20", "node22", "node24"];
-const servers = ["nginx", "redis", "postgres", ...(slow ? ["mariadb", "rabbitmq"] : [])];
-const images = [...nodes, "busybox", "scratch", "distroless", "musl", ...servers];
-await withSetup(images, () => vitest(args.filter((arg) => arg !== "--slow")));
+await withSetup(imagesOfSelectedFiles, () => vitest(args));
+
+async function imagesOfSelectedFiles() {
+  const { neededImages } = await import("./needed-images.ts");
+  const folder = fs.mkdtempSync(join(tmpdir(), "vic-files-"));
+  try {
+    const list = join(folder, "files.json");
+    await vitest([...args, "--filesOnly", `--json=${list}`], { command: "list" });
+    return neededImages(JSON.parse(fs.readFileSync(list, "utf8")).map(({ file }) => file));
+  } finally {
+    fs.rmSync(folder, { recursive: true, force: true });
+  }
+}
