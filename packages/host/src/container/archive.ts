@@ -1,10 +1,10 @@
-import { createReadStream, type Stats } from "node:fs";
+import { createReadStream, readFileSync, type Stats } from "node:fs";
 import { lstat, readdir, readlink } from "node:fs/promises";
 import { join } from "node:path";
 import { Readable } from "node:stream";
 import { pipeline } from "node:stream/promises";
-import { loadPackage } from "../unmocked.js";
 import { ContainerError, reasonOf } from "../errors.js";
+import { loadPackage, unmocked } from "../unmocked.js";
 
 /** A file, folder or link on its way to the engine, where root owns it. `name` is a relative POSIX path. */
 export type Entry = { readonly name: string; readonly mode: number; readonly mtimeMs?: number } & (
@@ -56,16 +56,28 @@ export async function* walk(folder: string, filter = everything, prefix = ""): A
 
 export const loadTar = (): typeof import("tar-stream") => loadPackage("tar-stream");
 
+/** A stream for each of many small files takes several times as long as reading them whole. */
+const WHOLE_READ_BYTES = 256 * 1024;
+
 /** Streams the entries as a tar archive, reading one file at a time. */
 export function tarOf(entries: Iterable<Entry> | AsyncIterable<Entry>): Readable {
   const pack = loadTar().pack();
+  const add = (header: Parameters<typeof pack.entry>[0], content: Buffer = Buffer.alloc(0)): Promise<void> =>
+    new Promise((resolve, reject) => {
+      pack.entry(header, content, (error) => (error ? reject(error) : resolve()));
+    });
   const fill = async (): Promise<void> => {
     for await (const entry of entries) {
       const { name, mode, mtimeMs } = entry;
       const header = { name, mode, mtime: mtimeMs === undefined ? undefined : new Date(mtimeMs) };
-      if (entry.type === "content") pack.entry(header, entry.content);
-      else if (entry.type === "directory") pack.entry({ ...header, type: "directory" });
-      else if (entry.type === "symlink") pack.entry({ ...header, type: "symlink", linkname: entry.target });
+      if (entry.type === "content") await add(header, entry.content);
+      else if (entry.type === "directory") await add({ ...header, type: "directory" });
+      else if (entry.type === "symlink") await add({ ...header, type: "symlink", linkname: entry.target });
+      else if (entry.size <= WHOLE_READ_BYTES)
+        await add(
+          header,
+          unmocked(() => readFileSync(entry.source)),
+        );
       else await pipeline(createReadStream(entry.source), pack.entry({ ...header, size: entry.size }));
     }
     pack.finalize();
@@ -74,7 +86,16 @@ export function tarOf(entries: Iterable<Entry> | AsyncIterable<Entry>): Readable
 
   async function* chunks(): AsyncGenerator<unknown> {
     try {
-      yield* pack;
+      // Each chunk is a write to the engine, and tar-stream gives three for every file.
+      let batch: Buffer[] = [];
+      let size = 0;
+      for await (const chunk of pack as AsyncIterable<Buffer>) {
+        batch.push(chunk);
+        if ((size += chunk.length) < WHOLE_READ_BYTES) continue;
+        yield Buffer.concat(batch);
+        [batch, size] = [[], 0];
+      }
+      yield Buffer.concat(batch);
     } catch (error) {
       const reason = reasonOf(error).replace("Size mismatch", "one of them changed while it was read");
       throw new ContainerError(`Cannot read the files for the container: ${reason}`);

@@ -44,6 +44,25 @@ export interface InContainerOptions extends ContainerOptions {
   external?: string[];
   /** Whether a file's tests with this spec use one container. */
   shared?: boolean;
+  /**
+   * Puts the project's files and packages in the container, and loads packages as files instead of bundling them.
+   * `exclude` takes patterns as in .dockerignore. Default: `false`; in the pool it is always on.
+   */
+  project?: boolean | { exclude?: string[] };
+  /**
+   * Where the project's packages come from: the host's node_modules, a command that runs once in the image,
+   * or the image's own with dev dependencies from the host. Default: `"host"`.
+   */
+  packages?: "host" | "image" | { install: string };
+  /** Files and folders of the project, relative to its root, that are copied back to the host. Default: none. */
+  outputs?: string[];
+  /**
+   * Ports on which `localhost` in the container reaches the host's loopback. A function is asked whenever
+   * a call or a file starts. Default: none.
+   */
+  hostPorts?: HostPorts;
 }
+
+export type HostPorts = readonly number[] | (() => readonly number[] | PromiseLike<readonly number[]>);
 
 export type ContainerDefaults = Omit<InContainerOptions, "image" | "build" | "tag" | "factory">;

@@ -1,3 +1,4 @@
+import { type CacheRequest, findOrFillCache } from "./launch/cache.js";
 import { launchNode } from "./launch/index.js";
 import type { ContainerDefaults } from "./options.js";
 import type { Spec } from "./spec/types.js";
@@ -19,6 +20,10 @@ export interface Run extends RunSettings {
   readonly member: Member;
   engineAnswers(): Promise<boolean>;
   launchNode(spec: Spec, options: LaunchOptions): Promise<LaunchedNode>;
+  /** Whether the spec's containers can mount caches. */
+  canCache(spec: Spec): boolean;
+  /** Finds or fills a folder that outlasts the run, and returns its name. */
+  cache(spec: Spec, request: CacheRequest, signal: AbortSignal): Promise<string>;
 }
 
 // On the global object, because Vitest may load this package more than once in a worker.
@@ -54,5 +59,7 @@ function enter(member: Member, { root, defaults, offTheClock }: RunSettings): Ru
     member,
     engineAnswers: () => member.engineAnswers(),
     launchNode: (spec, options) => launchNode(member, spec, options),
+    canCache: (spec) => spec.source.kind !== "factory",
+    cache: (spec, request, signal) => findOrFillCache(member, spec, request, signal),
   });
 }

@@ -46,5 +46,17 @@ export interface LaunchOptions {
   /** Run as `node -e`. */
   readonly script: string;
   readonly keepable: boolean;
+  /** Folders that start empty, whatever the image has there, and that any user can write to. Not for a factory. */
+  readonly folders?: readonly string[];
+  /** Only where `canCache` says so. A folder may lie inside a cache, if the cache has a folder in that place. */
+  readonly caches?: readonly CacheMount[];
   readonly signal: AbortSignal;
+}
+
+export interface CacheMount {
+  readonly path: string;
+  /** From `Run.cache`. */
+  readonly cache: string;
+  /** Only while it is being filled. */
+  readonly writable?: boolean;
 }

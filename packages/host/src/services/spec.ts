@@ -48,7 +48,7 @@ export function parseServiceSpec(input: unknown, { root, defaults }: Run): Servi
     root,
     defaults: { pull, platform, runtime, startTimeout },
     extraKeys: Object.keys(rules),
-    withoutKeys: ["factory", "external", "shared"],
+    withoutKeys: ["factory", "external", "shared", "project", "packages", "outputs", "hostPorts"],
   });
   const options = (typeof input === "string" ? {} : input) as Partial<DatabaseServerOptions<object>>;
   objectOf(rules)(Object.fromEntries(Object.entries(options).filter(([key]) => key in rules)), "");

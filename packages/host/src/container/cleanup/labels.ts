@@ -12,6 +12,10 @@ export const labels = {
   owner: "vitest-in-container.owner",
   /** The image as the spec names it. Containers are created from its id. */
   image: "vitest-in-container.image",
+  /** On an empty volume: the name of a volume that has been filled to the end, and is a cache from then on. */
+  filled: "vitest-in-container.filled",
+  /** What a cache was filled from. */
+  origin: "vitest-in-container.origin",
 } as const;
 
 /** Labels cannot change, so a container is kept by giving it a name that starts like this. */

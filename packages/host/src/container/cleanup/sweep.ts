@@ -40,11 +40,16 @@ export async function listResources({ http }: Engine, label: string = labels.lif
     query: { filters },
   });
   const images = await http.json<ImageInfo[]>("GET", "/images/json", { query: { filters } });
+  const filled = new Set(volumes.Volumes?.map(({ Labels }) => Labels?.[labels.filled]));
   const describe = (kind: ResourceKind, id: string, name: string, found: Labels): Resource => ({
     kind,
     id,
     name,
-    lifetime: name.startsWith(keptPrefix) ? "kept" : (found?.[labels.lifetime] as Lifetime),
+    lifetime: name.startsWith(keptPrefix)
+      ? "kept"
+      : filled.has(id)
+        ? "cache"
+        : (found?.[labels.lifetime] as Lifetime),
     owner: found?.[labels.owner],
   });
   const all = [

@@ -69,7 +69,7 @@ async function start(launching: Launching, image: Image, nodePath: string, loan?
     AttachStdin: true,
     HostConfig: { ...base.HostConfig, AutoRemove: !keepable, Mounts: loan ? [loan.mount] : [] },
   };
-  const owned = await createContainer(member, spec, { image, config, signal });
+  const owned = await createContainer(member, spec, { image, config, storage: launching, signal });
   const at = { engine, id: owned.id, signal };
   const facts = {
     image: spec.label,

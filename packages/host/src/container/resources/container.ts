@@ -8,6 +8,7 @@ import { formatEnv, type Image } from "../images/image.js";
 import type { Member } from "../coordination/member.js";
 import { isWithin } from "../spec/parse.js";
 import type { MountSpec, Spec } from "../spec/types.js";
+import { openingEntries, storageMounts, writablePaths, type Storage } from "./storage.js";
 import { listFiles, putEntries } from "./files.js";
 import { createBareContainer, createOwned, discard } from "./owned.js";
 import type { BareCreation, Creation, Owned } from "./owned.js";
@@ -19,6 +20,7 @@ export interface ContainerCreation extends Creation {
   readonly config?: ContainerCreateOptions;
   /** Its further names on the spec's network. */
   readonly aliases?: readonly string[];
+  readonly storage?: Storage;
 }
 
 export interface CreatedContainer extends Owned {
@@ -42,7 +44,11 @@ export async function createContainer(
   const { image, signal } = creation;
   const engine = await member.engine();
   checkBinds(engine, spec);
-  const copies = groupByWritableBase(await listFiles(spec.files), spec, image);
+  const copies = groupByWritableBase(
+    [...openingEntries(creation.storage), ...(await listFiles(spec.files))],
+    spec,
+    creation,
+  );
 
   const named = {
     ...creation,
@@ -83,7 +89,10 @@ export async function createContainer(
   };
 }
 
-function configOf(spec: Spec, { config = {}, aliases = [] }: ContainerCreation): ContainerCreateOptions {
+function configOf(
+  spec: Spec,
+  { config = {}, aliases = [], storage }: ContainerCreation,
+): ContainerCreateOptions {
   const mounts = spec.mounts.flatMap((mount): MountSettings[] =>
     mount.type === "tmpfs"
       ? []
@@ -95,7 +104,7 @@ function configOf(spec: Spec, { config = {}, aliases = [] }: ContainerCreation):
     Memory: spec.memory,
     Tmpfs: Object.fromEntries(spec.mounts.flatMap(tmpfsOf)),
     ...config.HostConfig,
-    Mounts: [...mounts, ...(config.HostConfig?.Mounts ?? [])],
+    Mounts: [...mounts, ...storageMounts(storage), ...(config.HostConfig?.Mounts ?? [])],
   };
   const endpoints = spec.network && aliases.length > 0 && { [spec.network]: { Aliases: [...aliases] } };
   return {
@@ -126,10 +135,14 @@ function checkBinds(engine: Engine, spec: Spec): void {
 }
 
 /** Under a read-only root the engine copies only into volumes, and only when told to start there. */
-function groupByWritableBase(entries: readonly Entry[], spec: Spec, image: Image): Map<string, Entry[]> {
+function groupByWritableBase(
+  entries: readonly Entry[],
+  spec: Spec,
+  { image, storage }: ContainerCreation,
+): Map<string, Entry[]> {
   const mounted = spec.mounts.filter(({ type }) => type === "volume").map(({ path }) => path);
   const volumes = spec.readOnly
-    ? [...mounted, ...image.volumes.map((path) => path.replace(/\/+$/, ""))].sort()
+    ? [...mounted, ...writablePaths(storage), ...image.volumes.map((path) => path.replace(/\/+$/, ""))].sort()
     : [];
   const groups = new Map<string, Entry[]>();
   for (const entry of entries) {

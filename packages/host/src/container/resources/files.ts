@@ -53,7 +53,8 @@ async function* listCopy(from: string, name: string): AsyncGenerator<Entry> {
 export async function putEntries(to: Destination, entries: readonly Entry[], base = "/"): Promise<void> {
   if (entries.length === 0) return;
   const skipped = base === "/" ? 0 : base.length;
-  const archive = tarOf(entries.map((entry) => ({ ...entry, name: entry.name.slice(skipped) || "." })));
+  // Docker skips an entry named ".", and applies one named "/" to the folder itself.
+  const archive = tarOf(entries.map((entry) => ({ ...entry, name: entry.name.slice(skipped) || "/" })));
   await putArchive(to, archive, base).catch((error: unknown) => {
     throw engineFailure(to.engine, "copy files into the container", error);
   });

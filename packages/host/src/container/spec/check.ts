@@ -59,6 +59,25 @@ const buildOptions = objectOf({ context: name, dockerfile: name, target: name, a
   "context",
 ]);
 
+const names = (expected: string, accepts: (item: string) => boolean = () => true): Rule =>
+  rule(
+    `an array of ${expected}`,
+    (value) =>
+      Array.isArray(value) && Array.from(value).every((item) => isText(item) && item !== "" && accepts(item)),
+  );
+
+const isOutput = (path: string): boolean =>
+  !/^([/\\]|[a-z]:)|[*?]/i.test(path) &&
+  !/^\.[./\\]*$/.test(path) &&
+  !path.split(/[/\\]/).some((part) => /^(\.\.|\.git|node_modules)$/i.test(part));
+
+export const checkPorts: Rule = rule(
+  "an array of port numbers, or a function that returns one",
+  (value) =>
+    Array.isArray(value) &&
+    Array.from(value).every((port) => Number.isInteger(port) && port > 0 && port < 65536),
+);
+
 const rules: Record<keyof InContainerOptions, Rule> = {
   image: imageName,
   build: (value, path) => (isPlainObject(value) ? buildOptions : name)(value, path),
@@ -79,11 +98,16 @@ const rules: Record<keyof InContainerOptions, Rule> = {
   network: resource("createNetwork"),
   runtime: imageName,
   startTimeout: rule("a positive number of milliseconds", (value) => typeof value === "number" && value > 0),
-  external: rule(
-    "an array of package names",
-    (value) => Array.isArray(value) && Array.from(value).every((item) => isText(item) && item !== ""),
-  ),
+  external: names("package names"),
   shared: flag,
+  project: (value, path) =>
+    (isPlainObject(value) ? objectOf({ exclude: names("patterns") }) : flag)(value, path),
+  packages: (value, path) =>
+    (isPlainObject(value)
+      ? objectOf({ install: name }, ["install"])
+      : matching(`"host", "image" or { install: "npm ci" }`, /^(host|image)$/))(value, path),
+  outputs: names("relative paths inside the project, without wildcards, .git or node_modules", isOutput),
+  hostPorts: (value, path) => (typeof value === "function" ? undefined : checkPorts(value, path)),
 };
 
 /** The options that are fixed when a container is created, which for a factory's is out of our hands. */
@@ -127,6 +151,9 @@ export function checkDefaults(input: unknown): void {
   if (!isPlainObject(input)) refuse(`containers() takes options, but got ${describeValue(input)}.`);
   for (const key of ["image", "build", "tag", "factory"]) {
     if (input[key] !== undefined) refuse(`\`${key}\` cannot be a default. Give it to inContainer() instead.`);
+  }
+  if (typeof input.hostPorts === "function") {
+    refuse("a function for `hostPorts` cannot be a default. Give it to inContainer() instead.");
   }
   checkSpec(input);
 }

@@ -48,6 +48,8 @@ export function parseSpec(input: unknown, context: SpecContext): Spec {
     startTimeout: option("startTimeout") ?? 300_000,
     external: [...new Set(option("external"))].sort(),
     shared: option("shared") ?? false,
+    project: parseProject(own, defaults),
+    hostPorts: option("hostPorts"),
   };
   const identity = {
     ...settings,
@@ -80,6 +82,20 @@ function parseSource({ image, build, tag, factory }: InContainerOptions, root: s
     target,
     args: sortKeys(args ?? {}),
     tag,
+  };
+}
+
+function parseProject(own: InContainerOptions, defaults: ContainerDefaults): Spec["project"] {
+  const project = own.project ?? defaults.project;
+  if (!project) {
+    const needy = (["packages", "outputs"] as const).find((key) => own[key] !== undefined);
+    return needy && refuse(`\`${needy}\` applies to a project in the container. Add \`project: true\`.`);
+  }
+  const outputs = own.outputs ?? defaults.outputs ?? [];
+  return {
+    exclude: (project === true ? undefined : project.exclude) ?? [],
+    packages: own.packages ?? defaults.packages ?? "host",
+    outputs: outputs.map((path) => posix.join(path.replaceAll("\\", "/"), ".").replace(/\/$/, "")),
   };
 }
 

@@ -1,4 +1,4 @@
-import type { StartedContainer } from "../options.js";
+import type { HostPorts, StartedContainer } from "../options.js";
 
 export type PullPolicy = "missing" | "always" | "never";
 
@@ -29,6 +29,14 @@ export type MountSpec = { readonly path: string } & (
   | { readonly type: "tmpfs"; readonly size?: number; readonly mode?: number }
 );
 
+/** How the project gets into a container, and what comes back. */
+export interface ProjectSpec {
+  readonly exclude: readonly string[];
+  readonly packages: "host" | "image" | { readonly install: string };
+  /** Relative POSIX paths, which stay below the project's root. */
+  readonly outputs: readonly string[];
+}
+
 /** A checked description of a container, with the defaults merged in and every path absolute. */
 export interface Spec {
   readonly source: ImageSource | FactorySource;
@@ -51,6 +59,8 @@ export interface Spec {
   readonly startTimeout: number;
   readonly external: readonly string[];
   readonly shared: boolean;
+  readonly project?: ProjectSpec;
+  readonly hostPorts?: HostPorts;
   /** Whether no test could notice that its container was started a little before it. */
   readonly canStartEarly: boolean;
 }
