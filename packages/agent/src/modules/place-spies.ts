@@ -1,13 +1,7 @@
 import type { Changes } from "./changes.js";
+import { isSpy, type Spy } from "../../../shared/src/modules/is-spy.js";
 import { isObject } from "../../../shared/src/modules/namespaces.js";
 import type { Modules, Namespace, PlacedSpy, SpiedOriginal } from "../../../shared/src/modules/manifest.js";
-
-interface Spy {
-  (...args: unknown[]): unknown;
-  mockImplementation(implementation: (this: unknown, ...args: unknown[]) => unknown): unknown;
-}
-
-const isSpy = (value: unknown): value is Spy => typeof value === "function" && "_isMockFunction" in value;
 
 /** Puts the host's spies where they are on the host. As there, the modules have loaded without them. */
 export async function placeSpies(
@@ -55,7 +49,7 @@ function holderOf({ id, namespace, path, key }: SpiedOriginal): Namespace {
 /** A module that made the spy itself, as files in `__mocks__` do, still calls its fresh copy directly. */
 function forward(fresh: unknown, spy: Spy): void {
   if (!isSpy(fresh)) return;
-  fresh.mockImplementation(function (...args) {
+  fresh.mockImplementation(function (this: unknown, ...args) {
     return new.target ? Reflect.construct(spy, args) : spy.apply(this, args);
   });
 }

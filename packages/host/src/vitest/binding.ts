@@ -1,5 +1,6 @@
 import type * as Vitest from "vitest";
 import type { AnyFunction } from "../../../shared/src/protocol/roots.js";
+import { isInWorker, workerState } from "./internals/worker.js";
 import type { Settings } from "./settings.js";
 
 export type Test = Vitest.RunnerTestCase;
@@ -39,7 +40,7 @@ export function connect(half: typeof link): void {
 
 export function binding(): Binding {
   if (link.binding) return link.binding;
-  if (!("__vitest_worker__" in globalThis)) {
+  if (!isInWorker()) {
     throw new Error(
       "inContainer() works only in a Vitest test run.\nOutside one, use startContainer() and its exec().",
     );
@@ -52,19 +53,4 @@ export function binding(): Binding {
       '  import { containers } from "vitest-in-container/plugin";\n' +
       "  export default defineConfig({ plugins: [containers()] });",
   );
-}
-
-/** The part of Vitest's worker state that the binding uses. */
-export interface WorkerState {
-  current?: Test | Suite;
-  readonly filepath?: string;
-  readonly config: Vitest.SerializedConfig & Record<string, unknown>;
-  readonly evaluatedModules: Vitest.EvaluatedModules;
-  readonly providedContext: Record<string, unknown>;
-  readonly rpc: { onUnhandledError(error: unknown, type: string): unknown };
-}
-
-/** Capture and bundling each describe the part that they use. */
-export function workerState<State = WorkerState>(): State {
-  return Reflect.get(globalThis, "__vitest_worker__") as State;
 }

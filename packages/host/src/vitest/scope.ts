@@ -1,6 +1,6 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import { link, type Suite, type Test } from "./binding.js";
-import type { Clock } from "./lifecycle/clock.js";
+import type { Clock } from "./clock.js";
 
 /** One run of a test's body or of a hook. */
 export interface Scope {

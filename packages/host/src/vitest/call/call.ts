@@ -6,10 +6,11 @@ import type { RemoteRunner } from "../../channel/remote-runner.js";
 import { isContainerError } from "../../errors.js";
 import type { Spec } from "../../container/index.js";
 import { abortable, withLimit } from "../../waiting.js";
-import { binding, type Suite, type Test, workerState } from "../binding.js";
+import { binding, type Suite, type Test } from "../binding.js";
+import { workerState } from "../internals/worker.js";
 import { settingsInForce } from "../host-state/in-force.js";
 import { lazy } from "../lazy.js";
-import { Clock } from "../lifecycle/clock.js";
+import { Clock } from "../clock.js";
 import { activeScope, type Attempt, attempts, currentTest, markBroken, type Scope } from "../scope.js";
 import type { Wrapping } from "../wrapped.js";
 import { offTheClock, pool, withinStartTimeout } from "./containers.js";
@@ -20,7 +21,7 @@ import { type Invocation, prepare, type Prepared } from "./prepare.js";
 import { CallRecord } from "./record.js";
 import { resolveSpec, upcomingSpecs } from "./resolve-spec.js";
 import { snapshotName } from "./snapshots.js";
-import { printUnder } from "./test-output.js";
+import { printUnder } from "../internals/test-output.js";
 import { watchReading } from "./unread-errors.js";
 
 /** The limit of a function in a container, where the user has set none. */

@@ -10,14 +10,15 @@ import {
 import { ContainerError } from "../../errors.js";
 import type { OutputStream } from "../../channel/output-relay.js";
 import type { RemoteRunner, Reply, RunnerListener } from "../../channel/remote-runner.js";
-import { type Suite, type Test, workerState } from "../binding.js";
+import type { Suite, Test } from "../binding.js";
+import { workerState } from "../internals/worker.js";
 import { mergeCoverage } from "../coverage/index.js";
 import { activeScope, attempts, markBroken } from "../scope.js";
 import { countAssertions } from "./assertion-counts.js";
 import { applyDiffs, type Failures } from "./failures.js";
 import type { Prepared } from "./prepare.js";
 import { markSnapshotChecked, matchSnapshot } from "./snapshots.js";
-import { printUnder } from "./test-output.js";
+import { printUnder } from "../internals/test-output.js";
 
 export interface Participants {
   readonly runner: RemoteRunner;

@@ -6,7 +6,7 @@ import type { Test } from "../binding.js";
 import { rootsByWord, rootsInForce } from "../host-state/in-force.js";
 import { StandInsOfCall } from "../host-state/stand-ins.js";
 import { prepareCall } from "../modules/prepare.js";
-import { isTestContext, reachOf } from "./parameters.js";
+import { isTestContext, reachOf } from "../parameters.js";
 
 export interface Invocation {
   readonly fn: AnyFunction;

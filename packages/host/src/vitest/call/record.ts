@@ -1,9 +1,10 @@
 import type { Lease } from "../../channel/leases.js";
 import type { Spec } from "../../container/index.js";
-import { type Suite, type Test, workerState } from "../binding.js";
+import type { Suite, Test } from "../binding.js";
+import { workerState } from "../internals/worker.js";
 import { type ContainerMeta, WATCHED_PATHS } from "../meta.js";
-import { now } from "../lifecycle/clock.js";
-import { userLocation } from "./call-site.js";
+import { now } from "../clock.js";
+import { userLocation } from "../call-site.js";
 
 /** What the report says of one call: where it ran, and where its time went. */
 export class CallRecord {

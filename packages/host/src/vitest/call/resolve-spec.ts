@@ -1,6 +1,6 @@
 import { checkSpec, parseSpec, type Spec } from "../../container/index.js";
 import { binding, type Suite, type Test } from "../binding.js";
-import { declarationOf, enclosingRows, testsAfter } from "../lifecycle/declarations.js";
+import { declarationOf, enclosingRows, testsAfter } from "./declarations.js";
 import { type Wrapping, wrappings } from "../wrapped.js";
 
 export function hasSource(spec: Wrapping["spec"]): boolean {

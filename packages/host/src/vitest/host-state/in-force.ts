@@ -1,8 +1,9 @@
 import { fileURLToPath } from "node:url";
 import type { CallRole, CallSettings } from "../../../../shared/src/protocol/messages.js";
 import type { CallRoots } from "../../../../shared/src/protocol/roots.js";
-import { binding, workerState } from "../binding.js";
-import { frameLocations } from "../call/call-site.js";
+import { binding } from "../binding.js";
+import { workerState } from "../internals/worker.js";
+import { frameLocations } from "../call-site.js";
 import { internal } from "../internals/closures.js";
 import { lazy } from "../lazy.js";
 import { SETTINGS_KEY } from "../settings.js";
@@ -112,7 +113,8 @@ function packageAt(site: Error): object | undefined {
   const caller = frameLocations(site)
     .map((location) => location.replace(/:\d+:\d+$/, ""))
     .find(
-      (file) => !/[\\/](vitest|@vitest|chai|vitest-in-container)[\\/]|[\\/]dist[\\/]runner\.js$/.test(file),
+      (file) =>
+        !/[\\/](vitest|@vitest|chai|vitest-in-container)[\\/]|[\\/]dist[\\/]test-runner\.js$/.test(file),
     );
   if (!caller?.includes("node_modules")) return undefined;
   const path = (caller.startsWith("file:") ? fileURLToPath(caller) : caller).replaceAll("\\", "/");

@@ -1,27 +1,18 @@
 import { builtinModules, createRequire } from "node:module";
-import type { Mock } from "vitest";
+import type { Spy } from "../../../../shared/src/modules/is-spy.js";
 import type { Report, SpyCall } from "../../../../shared/src/protocol/messages.js";
-import type { AnyFunction, GlobalPath, SpyHistory, StandIns } from "../../../../shared/src/protocol/roots.js";
+import type { GlobalPath, SpyHistory, StandIns } from "../../../../shared/src/protocol/roots.js";
 import { Refusal } from "../../capture/index.js";
 import { binding } from "../binding.js";
-import { internal } from "../internals/closures.js";
+import {
+  configOf,
+  initialImplementationOf,
+  installedSpy,
+  type SpiedProperty,
+  spiedProperties,
+  spiedPropertyOf,
+} from "../internals/spies.js";
 import { lazy } from "../lazy.js";
-
-type Spy = Mock<AnyFunction>;
-
-interface SpyConfig {
-  readonly mockImplementation?: AnyFunction;
-  readonly mockOriginal?: AnyFunction;
-  readonly onceMockImplementations: AnyFunction[];
-}
-
-interface SpiedProperty {
-  readonly object: object;
-  readonly key: PropertyKey;
-  readonly accessType: "value" | "get" | "set";
-}
-
-const SHORTHANDS = ["mockReturnValue", "mockResolvedValue", "mockRejectedValue", "mockThrow"];
 
 /** The host's spies that one call takes along. Each has a twin in the container, whose calls are replayed here. */
 export class SentSpies {
@@ -29,8 +20,7 @@ export class SentSpies {
 
   describe(spy: Spy): StandIns["spy"] {
     const config = configOf(spy);
-    const restore = restorerOf(spy);
-    const property = restore && spiedProperty(restore);
+    const property = spiedPropertyOf(spy);
     const spiedOn = property && installedSpy(property) === spy ? globalSpot(property, spy) : undefined;
     const { calls, contexts, instances, invocationCallOrder, results, settledResults } = spy.mock;
     // Copies: where a module exports the spy, its own lists would travel as parts of that module, and so start fresh.
@@ -44,7 +34,7 @@ export class SentSpies {
       name: spy.getMockName(),
       spiedOn,
       original: spiedOn ? undefined : config.mockOriginal,
-      initial: restore ? undefined : internal(spy.mockReset, "mockImplementation"),
+      initial: property ? undefined : initialImplementationOf(spy),
       implementation: config.mockImplementation,
       once: config.onceMockImplementations,
       history,
@@ -65,7 +55,7 @@ export class SentSpies {
 /** Really calls the spy, so that Vitest keeps its books, but with the result that the twin gave. */
 function replayCall(spy: Spy, call: SpyCall): void {
   const { args, threw, value, promise } = call;
-  const self = "self" in call ? call.self : spiedProperty(restorerOf(spy)!).object;
+  const self = "self" in call ? call.self : spiedPropertyOf(spy)!.object;
   configOf(spy).onceMockImplementations.unshift(() => value);
   Reflect.apply(spy, self, args);
   const state = spy.mock as unknown as SpyHistory;
@@ -79,76 +69,12 @@ function replayCall(spy: Spy, call: SpyCall): void {
   state.results.at(-1)!.value = settled;
 }
 
-/** Stricter than Vitest's check, which a wrapper passes too if it copied a spy's properties, as `promisify` does. */
-export function isSpy(fn: AnyFunction): fn is Spy {
-  if (!Object.hasOwn(fn, "_isMockFunction") || !binding().vitest.vi.isMockFunction(fn)) return false;
-  return internal(fn.getMockName, "mock") === fn;
-}
-
-const configs = new WeakMap<Spy, SpyConfig>();
-
-function configOf(spy: Spy): SpyConfig {
-  if (!configs.has(spy)) configs.set(spy, internal(spy.getMockName, "config"));
-  return configs.get(spy)!;
-}
-
-/** Only a spy from `vi.spyOn` has one. */
-function restorerOf(spy: Spy): AnyFunction | undefined {
-  return internal(spy.mockRestore, "restore");
-}
-
 const plainSpy = lazy(() => binding().vitest.vi.fn());
-
-/** The source of the implementation that each shorthand makes. */
-const shorthandSources = lazy(() => {
-  const sources = new Map<string, string>();
-  for (const method of SHORTHANDS) {
-    for (const variant of [method, `${method}Once`]) {
-      const spy = binding().vitest.vi.fn();
-      (Reflect.get(spy, variant) as AnyFunction | undefined)?.();
-      if (spy.getMockImplementation()) sources.set(String(spy.getMockImplementation()), method);
-    }
-  }
-  return sources;
-});
-
-/** Recognises Vitest's implementation of a shorthand. Only a spy holds one, so only a spy's are asked about. */
-export function describeShorthand(implementation: AnyFunction): StandIns["shorthand"] | undefined {
-  const source = Function.prototype.toString.call(implementation);
-  if (source === returnsThisSource()) return { method: "mockReturnThis", value: undefined };
-  const method = shorthandSources().get(source);
-  return method === undefined ? undefined : { method, value: internal(implementation, "value") };
-}
-
-const returnsThisSource = lazy(() =>
-  String(binding().vitest.vi.fn().mockReturnThis().getMockImplementation()),
-);
-const restorers = lazy(() => internal<Set<AnyFunction>>(binding().vitest.vi.spyOn, "MOCK_RESTORE"));
-const properties = new WeakMap<AnyFunction, SpiedProperty>();
-
-function spiedProperty(restore: AnyFunction): SpiedProperty {
-  if (!properties.has(restore)) {
-    const names = ["object", "key", "accessType"];
-    properties.set(
-      restore,
-      Object.fromEntries(names.map((name) => [name, internal(restore, name)])) as never,
-    );
-  }
-  return properties.get(restore)!;
-}
-
-function installedSpy({ object, key, accessType }: SpiedProperty): Spy | undefined {
-  let installed: unknown = Object.getOwnPropertyDescriptor(object, key)?.[accessType];
-  // Where a getter gave the function, Vitest puts in a getter that gives the spy.
-  if (accessType === "get" && String(installed) === "() => mock") installed = Reflect.get(object, key);
-  return binding().vitest.vi.isMockFunction(installed) ? (installed as Spy) : undefined;
-}
 
 /** The spies that `vi.spyOn` has put on globals and builtins. A function meets them without naming them. */
 export function globalSpies(): Spy[] {
   const spies = new Set<Spy>();
-  for (const restore of restorers()) {
-    const property = spiedProperty(restore);
+  for (const property of spiedProperties(binding().vitest.vi)) {
     const spy = installedSpy(property);
     if (spy && globalPathOf(property.object)) spies.add(spy);
   }

@@ -1,12 +1,14 @@
 import { types } from "node:util";
+import { isSpy } from "../../../../shared/src/modules/is-spy.js";
 import type { AnyFunction, StandIns } from "../../../../shared/src/protocol/roots.js";
 import type { StandIn } from "../../../../shared/src/values/types.js";
 import { Refusal } from "../../capture/index.js";
 import { connectionOf } from "../../services/index.js";
 import { binding, type Suite, type Test } from "../binding.js";
-import { isTestContext, type Reach } from "../call/parameters.js";
+import { shorthandOf } from "../internals/spies.js";
+import { isTestContext, type Reach } from "../parameters.js";
 import { isWrapped } from "../wrapped.js";
-import { describeShorthand, isSpy, SentSpies } from "./sent-spies.js";
+import { SentSpies } from "./sent-spies.js";
 
 /** The members of a context that the container has its own of. */
 const CONTEXT_MEMBERS = ["signal", "skip", "annotate", "onTestFailed", "onTestFinished"];
@@ -67,7 +69,7 @@ export class StandInsOfCall {
         this.#implementations.add(implementation);
       return standIn("spy", data);
     }
-    const shorthand = this.#implementations.has(fn) ? describeShorthand(fn) : undefined;
+    const shorthand = this.#implementations.has(fn) ? shorthandOf(fn, binding().vitest.vi) : undefined;
     return shorthand && standIn("shorthand", shorthand);
   }
 

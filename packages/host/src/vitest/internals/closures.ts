@@ -4,11 +4,9 @@ import {
   liveScopesOfEach,
   variableIn,
 } from "../../capture/closure-variables.js";
+import { unsupportedVitest } from "./unsupported.js";
 
-/**
- * Reads a variable that one of Vitest's functions closes over. Vitest has no API for what these hold.
- * The end-to-end suite checks each use on every supported major version.
- */
+/** Reads a variable that one of Vitest's functions closes over. */
 export function internal<T>(fn: unknown, name: string): T {
   return required(liveScopesOf(fn as object), name);
 }
@@ -23,8 +21,14 @@ export function internalsOfEach<T>(functions: readonly object[], names: readonly
 function required<T>(scopes: readonly LiveScope[], name: string): T {
   const variable = variableIn(scopes, name);
   if (variable) return variable.value as T;
-  throw new Error(
-    `This version of Vitest works differently from those that vitest-in-container knows (it has no \`${name}\`).\n` +
-      "Update vitest-in-container, or go back to the Vitest version that you had before.",
-  );
+  throw unsupportedVitest(`it has no \`${name}\``);
+}
+
+/** Reads once for each object, since each read through the inspector takes about half a millisecond. */
+export function remembered<Key extends object, T>(read: (key: Key) => T): (key: Key) => T {
+  const known = new WeakMap<Key, T>();
+  return (key) => {
+    if (!known.has(key)) known.set(key, read(key));
+    return known.get(key) as T;
+  };
 }

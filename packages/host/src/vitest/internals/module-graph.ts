@@ -1,7 +1,7 @@
 // The parts of a Vitest worker that modules and coverage rely on. They are the same in Vitest 4.1 and 5.
 import type { EncodedSourceMap } from "@jridgewell/trace-mapping";
 import type { Namespace } from "../../../../shared/src/modules/manifest.js";
-import { workerState } from "../binding.js";
+import { workerState } from "./worker.js";
 
 export interface ModuleNode {
   readonly id: string;
@@ -85,4 +85,9 @@ export function mocker(): Mocker {
 
 export function nodeOf(id: string): ModuleNode | undefined {
   return worker().evaluatedModules.idToModuleMap.get(id);
+}
+
+/** This query is how `vi.importActual` gets past a mock. */
+export function unmockedUrl(url: string): string {
+  return url.replace(/\?|$/, (mark) => (mark ? "?_vitest_original&" : "?_vitest_original"));
 }

@@ -1,6 +1,7 @@
 import * as vitest from "vitest";
 import type { AnyFunction } from "../../../../shared/src/protocol/roots.js";
-import { type Binding, connect, link, type Suite, type Test, workerState } from "../binding.js";
+import { type Binding, connect, link, type Suite, type Test } from "../binding.js";
+import { workerState } from "../internals/worker.js";
 import { type Settings, SETTINGS_KEY } from "../settings.js";
 
 type Runner = vitest.VitestTestRunner;

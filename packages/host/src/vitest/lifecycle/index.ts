@@ -8,7 +8,7 @@ import { internal } from "../internals/closures.js";
 import { lazy } from "../lazy.js";
 import { attempts, markBroken } from "../scope.js";
 import { isWrapped } from "../wrapped.js";
-import { testsAfter } from "./declarations.js";
+import { testsAfter } from "../call/declarations.js";
 import { onOwnClock, readAhead } from "./own-clock.js";
 
 const testFunctions = lazy(() =>

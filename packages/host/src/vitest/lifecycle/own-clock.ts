@@ -2,7 +2,7 @@ import type { AnyFunction } from "../../../../shared/src/protocol/roots.js";
 import type { Suite, Test } from "../binding.js";
 import { internal, internalsOfEach } from "../internals/closures.js";
 import { type Origin, type Scope, startFrom } from "../scope.js";
-import { Clock } from "./clock.js";
+import { Clock } from "../clock.js";
 
 const originals = new WeakMap<object, AnyFunction>();
 

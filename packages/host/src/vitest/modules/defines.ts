@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import type { Define, Namespace } from "../../../../shared/src/modules/manifest.js";
-import { tryParse } from "../../bundle/syntax.js";
+import { scriptedDefineKeys } from "../internals/define-keys.js";
 import { worker } from "../internals/module-graph.js";
 
 const ENV = /^(?:import\.meta|process)\.env\./;
@@ -23,16 +23,12 @@ export function definedEnv(define: Readonly<Record<string, unknown>> = {}): Reco
   return env;
 }
 
-let scriptKeys: { readonly script: string; readonly keys: readonly string[] } | undefined;
-
 /** The entries of `define` that Vitest sets at run time, as they now stand: a test may reassign them. */
 export function currentDefines(): Define[] {
   const { config, metaDefines } = worker();
-  const script = config.serializedDefines ?? "";
-  if (scriptKeys?.script !== script) scriptKeys = { script, keys: script ? keysIn(script) : [] };
   // Each worker sets this one for itself, so it is not among the variables of the config.
   const ssr = process.env.SSR === undefined ? [] : ["import.meta.env.SSR"];
-  return [...Object.keys(config.defines ?? {}), ...scriptKeys.keys, ...ssr].map((written) => {
+  return [...Object.keys(config.defines ?? {}), ...scriptedDefineKeys(), ...ssr].map((written) => {
     const key = written.replace(ENV, "process.env.");
     const value = key.startsWith(META)
       ? metaDefines?.[key.slice(META.length)]
@@ -45,17 +41,6 @@ export function currentDefines(): Define[] {
       "Assign it to a variable on the host, and capture that.";
     return { key, refusal };
   });
-}
-
-/** The script starts with `const defines = { … }`. */
-function keysIn(script: string): string[] {
-  const [first] = tryParse(script)?.body ?? [];
-  const object = first?.type === "VariableDeclaration" ? first.declarations[0]?.init : undefined;
-  const keys = (object?.type === "ObjectExpression" ? object.properties : []).flatMap((property) =>
-    property.type === "Property" && property.key.type === "Literal" ? [String(property.key.value)] : [],
-  );
-  // Vitest defines this one as itself, to keep Vite from replacing it.
-  return keys.filter((key) => !key.endsWith("process.env.NODE_ENV"));
 }
 
 function isJson(value: unknown): boolean {

@@ -1,10 +1,11 @@
 import { isBuiltin } from "node:module";
 import { types } from "node:util";
+import { isSpy } from "../../../../shared/src/modules/is-spy.js";
 import { isObject } from "../../../../shared/src/modules/namespaces.js";
 import type { Namespace, PlacedSpy, SpiedOriginal } from "../../../../shared/src/modules/manifest.js";
 import { memo } from "../../bundle/memo.js";
-import { closureVariable } from "../../capture/closure-variables.js";
 import { MOCK_PREFIX, nodeOf, worker } from "../internals/module-graph.js";
+import { configOf } from "../internals/spies.js";
 
 /** How many properties lie at most between a namespace and a spy's holder: `db.client.users`, `Pool.prototype`. */
 const PROJECT_DEPTH = 4;
@@ -47,8 +48,7 @@ const origins = new WeakMap<object, { original: unknown; place: SpiedOriginal } 
 export function originOf(value: object): { original: unknown; place: SpiedOriginal } | undefined {
   if (!isSpy(value)) return undefined;
   return memo(origins, value, () => {
-    const config = closureVariable((value as { getMockName(): string }).getMockName, "config")?.value;
-    const original = (config as { mockOriginal?: unknown } | undefined)?.mockOriginal;
+    const original = configOf(value).mockOriginal;
     for (const { id, exports } of original ? worker().evaluatedModules.idToModuleMap.values() : []) {
       if (id.startsWith(MOCK_PREFIX) || id === worker().filepath) continue;
       const placed = spiesOn(id).find(({ spy }) => spy === value);
@@ -60,10 +60,6 @@ export function originOf(value: object): { original: unknown; place: SpiedOrigin
     }
     return undefined;
   });
-}
-
-function isSpy(value: unknown): boolean {
-  return typeof value === "function" && !types.isProxy(value) && Object.hasOwn(value, "_isMockFunction");
 }
 
 function mayHoldSpy(value: unknown): value is Namespace {

@@ -11,6 +11,7 @@ import {
   mocker,
   type ModuleNode,
   nodeOf,
+  unmockedUrl,
   worker,
 } from "../internals/module-graph.js";
 
@@ -45,11 +46,9 @@ function createSource(): ModuleSource {
     const commonJsVariables = config.injectCjsGlobals !== false || meta!.moduleType === "cjs";
     return { kind: "inlined", id, code: meta!.code!, commonJsVariables };
   };
-  /** This query is how `vi.importActual` gets past a mock. */
   const original = async (url: string, importer?: string): Promise<SourceModule> => {
-    const marked = url.replace(/\?|$/, (mark) => (mark ? "?_vitest_original&" : "?_vitest_original"));
     return describe(
-      await moduleRunner.fetchModule(mocker().getDependencyMockByUrl(url) ? marked : url, importer),
+      await moduleRunner.fetchModule(mocker().getDependencyMockByUrl(url) ? unmockedUrl(url) : url, importer),
     );
   };
   const mocked = async (mock: Mock | Withdrawn): Promise<SourceModule> => {

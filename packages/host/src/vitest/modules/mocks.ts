@@ -1,14 +1,6 @@
 import type { MockedModule } from "../../../../shared/src/modules/manifest.js";
-import { memo } from "../../bundle/memo.js";
-import { closureVariable } from "../../capture/closure-variables.js";
-import {
-  type Mock,
-  MOCK_PREFIX,
-  mocker,
-  type ModuleNode,
-  nodeOf,
-  worker,
-} from "../internals/module-graph.js";
+import { heldBy } from "../internals/held-imports.js";
+import { type Mock, MOCK_PREFIX, mocker, type ModuleNode, nodeOf } from "../internals/module-graph.js";
 
 /** A mock that an importer still holds, though `vi.doUnmock` or a later `vi.doMock` has removed it. */
 export interface Withdrawn {
@@ -42,27 +34,6 @@ export function mockFor(
 /** Both traces outlast the mock. */
 function wasMocked(id: string): boolean {
   return Boolean(nodeOf(MOCK_PREFIX + id) ?? mocker().getDependencyMockByUrl(nodeOf(id)?.url ?? id));
-}
-
-const STATIC_IMPORT = /const (__vite_ssr_import_\d+__) = await __vite_ssr_import__\(("(?:[^"\\]|\\.)*")/g;
-const holdings = new WeakMap<object, Map<string, unknown>>();
-
-/** The namespace in an evaluated module's import, read from the scope of its exports' getters. */
-function heldBy({ exports, meta }: ModuleNode, id: string): unknown {
-  const find = (): unknown => {
-    const declaration = [...(meta?.code ?? "").matchAll(STATIC_IMPORT)].find(
-      ([, , url]) => worker().evaluatedModules.getModuleByUrl(JSON.parse(url!))?.id === id,
-    );
-    const descriptors = Object.values(Object.getOwnPropertyDescriptors(exports!));
-    // Vite declares a module's own exports before those of `export *`.
-    const getter = descriptors.find(({ get }) => get)?.get;
-    return declaration && getter && closureVariable(getter, declaration[1]!)?.value;
-  };
-  return memo(
-    memo(holdings, exports!, () => new Map()),
-    id,
-    find,
-  );
 }
 
 export function cannotTravel(mock: Mock | Withdrawn): string {

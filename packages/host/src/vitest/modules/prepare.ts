@@ -2,7 +2,7 @@ import { createBundle } from "../../bundle/index.js";
 import type { Bundle } from "../../bundle/types.js";
 import { captureValues } from "../../capture/index.js";
 import type { Capture, CaptureOptions } from "../../capture/types.js";
-import { loadedModules } from "../loaded-modules.js";
+import { loadedModules } from "../internals/loaded-modules.js";
 import { moduleSource } from "./index.js";
 import { TestDoubles } from "./test-doubles.js";
 

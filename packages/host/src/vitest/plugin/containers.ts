@@ -19,7 +19,7 @@ const configured = new WeakSet<TestProject>();
 /** The Vitest plugin that `inContainer` needs. */
 export function containers(options: ContainersOptions = {}): Plugin {
   const parsed = parseOptions(options);
-  const runnerFile = packageFile("dist/runner.js").replaceAll("\\", "/");
+  const runnerFile = packageFile("dist/test-runner.js").replaceAll("\\", "/");
   let timeoutInConfig = false;
 
   return {
@@ -88,8 +88,8 @@ function timeoutOnCommandLine(): boolean {
 }
 
 async function startHost(vitest: Vitest): Promise<RunHost> {
-  const starting = hostRun({ onProgress: (line) => vitest.logger.error(line) });
   const watcher = vitest.config.watch ? new InputWatcher(vitest) : undefined;
+  const starting = hostRun({ onProgress: (line) => vitest.logger.error(line) });
   vitest.config.reporters.push({
     onTestModuleEnd: (module) => watcher?.note(module),
     onTestRunEnd: async () => (await starting).reset(),

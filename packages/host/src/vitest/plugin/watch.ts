@@ -1,14 +1,17 @@
 import { isAbsolute, relative, resolve, sep } from "node:path";
 import type { TestModule, Vitest } from "vitest/node";
+import { type Rerun, rerunOf } from "../internals/watcher.js";
 import { WATCHED_PATHS } from "../meta.js";
 
 /** Reruns a test file when a build context that it used changes. Vitest itself watches only what is imported. */
 export class InputWatcher {
   readonly #vitest: Vitest;
+  readonly #rerun: Rerun;
   readonly #testFiles = new Map<string, Set<string>>();
 
   constructor(vitest: Vitest) {
     this.#vitest = vitest;
+    this.#rerun = rerunOf(vitest);
     vitest.vite.watcher.on("all", (event, path) => !event.endsWith("Dir") && this.#onChange(path));
   }
 
@@ -25,8 +28,7 @@ export class InputWatcher {
     );
     if (affected.length === 0 || this.#isWrittenByVitest(changed)) return;
     const existing = affected.filter((file) => this.#vitest.state.getFiles([file]).length > 0);
-    for (const file of existing) this.#vitest.watcher.changedTests.add(file);
-    (this.#vitest.watcher as unknown as { scheduleRerun(path: string): void }).scheduleRerun(changed);
+    this.#rerun(existing, changed);
   }
 
   /** Where the context is the project itself, a run's own output must not start the next. */

@@ -1,8 +1,9 @@
+import type { RunnerTask } from "vitest";
 import type { OutputStream } from "../../channel/output-relay.js";
-import { type Suite, type Test, workerState } from "../binding.js";
+import { workerState } from "./worker.js";
 
 /** Prints under a task, whichever is running now. It goes past `console.log`, which the test may have spied on. */
-export function printUnder(task: Test | Suite | undefined, stream: OutputStream, text: string): void {
+export function printUnder(task: RunnerTask | undefined, stream: OutputStream, text: string): void {
   const state = workerState();
   const current = state.current;
   state.current = task ?? current;

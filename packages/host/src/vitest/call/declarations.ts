@@ -1,7 +1,7 @@
 import type { AnyFunction } from "../../../../shared/src/protocol/roots.js";
 import { binding, type Collector, type Suite, type Test } from "../binding.js";
 import { internal } from "../internals/closures.js";
-import { withoutOwnClock } from "./own-clock.js";
+import { withoutOwnClock } from "../lifecycle/own-clock.js";
 
 /** A test's or suite's function as the user gave it, and the row that `each` or `for` calls it with. */
 export interface Declaration {

@@ -1,6 +1,6 @@
-import type { AnyFunction } from "../../../../shared/src/protocol/roots.js";
-import { link } from "../binding.js";
-import { lazy } from "../lazy.js";
+import type { AnyFunction } from "../../../shared/src/protocol/roots.js";
+import { link } from "./binding.js";
+import { lazy } from "./lazy.js";
 
 type Callee = (...args: never[]) => unknown;
 

@@ -1,6 +1,6 @@
 import { type Function as FunctionNode, parseExpressionAt, type Pattern } from "acorn";
-import type { AnyFunction } from "../../../../shared/src/protocol/roots.js";
-import type { Test } from "../binding.js";
+import type { AnyFunction } from "../../../shared/src/protocol/roots.js";
+import type { Test } from "./binding.js";
 
 /** How much of an argument a function can see: nothing, the properties that it destructures, or all. */
 export type Reach = "none" | ReadonlySet<string> | "all";

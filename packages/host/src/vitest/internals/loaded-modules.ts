@@ -6,8 +6,8 @@ import {
   TraceMap,
   type EncodedSourceMap,
 } from "@jridgewell/trace-mapping";
-import type { LoadedModule, LoadedModules } from "../capture/types.js";
-import { workerState } from "./binding.js";
+import type { LoadedModule, LoadedModules } from "../../capture/types.js";
+import { workerState } from "./worker.js";
 
 interface ModuleNode {
   readonly id: string;

@@ -1,0 +1,24 @@
+import { memo } from "../../bundle/memo.js";
+import { closureVariable } from "../../capture/closure-variables.js";
+import { type ModuleNode, worker } from "./module-graph.js";
+
+const STATIC_IMPORT = /const (__vite_ssr_import_\d+__) = await __vite_ssr_import__\(("(?:[^"\\]|\\.)*")/g;
+const holdings = new WeakMap<object, Map<string, unknown>>();
+
+/** The namespace in an evaluated module's import, read from the scope of its exports' getters. */
+export function heldBy({ exports, meta }: ModuleNode, id: string): unknown {
+  const find = (): unknown => {
+    const declaration = [...(meta?.code ?? "").matchAll(STATIC_IMPORT)].find(
+      ([, , url]) => worker().evaluatedModules.getModuleByUrl(JSON.parse(url!))?.id === id,
+    );
+    const descriptors = Object.values(Object.getOwnPropertyDescriptors(exports!));
+    // Vite declares a module's own exports before those of `export *`.
+    const getter = descriptors.find(({ get }) => get)?.get;
+    return declaration && getter && closureVariable(getter, declaration[1]!)?.value;
+  };
+  return memo(
+    memo(holdings, exports!, () => new Map()),
+    id,
+    find,
+  );
+}
