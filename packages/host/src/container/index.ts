@@ -8,3 +8,4 @@ export type * from "./types.js";
 export type { Entry } from "./archive.js";
 export { checkPorts } from "./spec/check.js";
 export type { ProjectSpec } from "./spec/types.js";
+export * from "./service-container.js";

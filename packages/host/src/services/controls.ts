@@ -1,15 +1,10 @@
 import { posix } from "node:path";
 import { ContainerError } from "../errors.js";
-import type { Destination } from "../container/resources/files.js";
-import { outputLimit, runCommand } from "../container/operations/command.js";
-import { readFile, writeFile } from "../container/operations/files.js";
-import { logsOf } from "../container/operations/logs.js";
-import { processesOf } from "../container/operations/processes.js";
-import { describeValue } from "../container/spec/rules.js";
+import { describeValue, type ServiceContainer } from "../container/index.js";
 import { fetch } from "../unmocked.js";
-import { authority } from "./address.js";
-import type { Address, Port, ServiceControls } from "./types.js";
-import { isArgv } from "./wait/check.js";
+import { authority } from "./spec/address.js";
+import type { Address, Port, ServiceControls } from "./spec/types.js";
+import { isArgv } from "./spec/check-waits.js";
 
 interface Context {
   readonly address: Address;
@@ -20,16 +15,16 @@ interface Context {
 
 /** The methods with which the host probes a running container. */
 export function controlsOf(
-  target: Omit<Destination, "signal">,
+  container: ServiceContainer,
   { address, ports, inUse }: Context,
 ): Omit<ServiceControls, "id" | "stop" | typeof Symbol.asyncDispose> {
-  const to = (signal = new AbortController().signal): Destination => (inUse(), { ...target, signal });
+  const used = (): ServiceContainer => (inUse(), container);
   const read = async (path: string, encoding?: BufferEncoding): Promise<Buffer | string> => {
-    const content = await readFile(to(), absolute(path));
+    const content = await used().readFile(absolute(path));
     return encoding ? content.toString(encoding) : content;
   };
   return {
-    container: target.engine.docker.getContainer(target.id),
+    container: container.dockerode,
     async exec(command, { signal, ...options } = {}) {
       if (!isArgv(command)) {
         throw new ContainerError(
@@ -37,14 +32,14 @@ export function controlsOf(
             `For a shell line, use ["sh", "-c", line].`,
         );
       }
-      const { exitCode, stdout, stderr } = await runCommand(to(signal), { ...options, command });
+      const { exitCode, stdout, stderr } = await used().run({ ...options, command }, signal);
       return { exitCode, stdout: stdout.toString(), stderr: stderr.toString() };
     },
-    logs: async () => logsOf(to(), outputLimit / 4),
+    logs: async () => used().logs(),
     readFile: read as ServiceControls["readFile"],
     writeFile: async (path, content, { mode } = {}) =>
-      writeFile(to(), absolute(path), Buffer.from(content), mode),
-    processes: async () => processesOf(to()),
+      used().writeFile(absolute(path), Buffer.from(content), mode),
+    processes: async () => used().processes(),
     async fetch(path, { port = ports.find((first) => typeof first === "number"), ...init } = {}) {
       inUse();
       if (port === undefined || !ports.includes(port)) {

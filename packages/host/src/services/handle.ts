@@ -1,18 +1,18 @@
 import { ContainerError } from "../errors.js";
-import type { Run } from "../container/index.js";
-import type { Destination } from "../container/resources/files.js";
-import type { ContainerState } from "../container/operations/state.js";
+import type { ContainerState, Run, ServiceContainer } from "../container/index.js";
 import { abortable } from "../waiting.js";
-import { portKey } from "./address.js";
+import { portKey } from "./spec/address.js";
 import { controlsOf } from "./controls.js";
 import { briefly } from "./limits.js";
 import { logsThatOutlast } from "./log-source.js";
 import { register, use } from "./registry.js";
-import type { ServiceSpec } from "./spec.js";
-import type { Address, Connection, Database, Service } from "./types.js";
+import type { ServiceSpec } from "./spec/parse.js";
+import type { Address, Connection, Database, Service } from "./spec/types.js";
 
 /** A running container, and how container tests reach it. */
-export interface Placement extends Omit<Destination, "signal"> {
+export interface Placement {
+  readonly container: ServiceContainer;
+  readonly host: string;
   readonly state: ContainerState;
   readonly alias: string;
   readonly network: string | undefined;
@@ -21,9 +21,10 @@ export interface Placement extends Omit<Destination, "signal"> {
 }
 
 export function createService(run: Run, spec: ServiceSpec, placement: Placement): Service {
-  const { engine, id, network } = placement;
+  const { container, network } = placement;
+  const { id } = container;
   const addresses = addressesOf(spec, placement);
-  const logs = logsThatOutlast({ engine, id }, spec.label);
+  const logs = logsThatOutlast(container, spec.label);
 
   let stopping: Promise<void> | undefined;
   const stop = (): Promise<void> =>
@@ -54,7 +55,7 @@ export function createService(run: Run, spec: ServiceSpec, placement: Placement)
     });
 
   const members = {
-    ...controlsOf({ engine, id }, { address: addresses.outside, ports: spec.ports, inUse }),
+    ...controlsOf(container, { address: addresses.outside, ports: spec.ports, inUse }),
     ...(spec.createDatabase && { createDatabase }),
     stop,
   };
@@ -71,11 +72,11 @@ export function createService(run: Run, spec: ServiceSpec, placement: Placement)
 
 type Sides<T> = { readonly outside: T; readonly inside: T };
 
-function addressesOf({ ports }: ServiceSpec, { engine, state, alias }: Placement): Sides<Address> {
+function addressesOf({ ports }: ServiceSpec, { host, state, alias }: Placement): Sides<Address> {
   const outside = ports.map((port) => [port, state.published.get(portKey(port))]);
   const inside = ports.map((port) => [port, parseInt(String(port))]);
   return {
-    outside: { host: engine.publishedHost, ports: Object.fromEntries(outside) as Address["ports"] },
+    outside: { host, ports: Object.fromEntries(outside) as Address["ports"] },
     inside: { host: alias, ports: Object.fromEntries(inside) as Address["ports"] },
   };
 }

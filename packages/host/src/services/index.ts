@@ -1,4 +1,4 @@
-import { currentRun, type Run } from "../container/run.js";
+import { currentRun, type Run } from "../container/index.js";
 import { openNetwork } from "./networks.js";
 import { startService } from "./start.js";
 import type {
@@ -8,11 +8,11 @@ import type {
   Service,
   ServiceOptions,
   Volume,
-} from "./types.js";
+} from "./spec/types.js";
 import { openVolume } from "./volumes.js";
 
 export { connectionOf, lend } from "./registry.js";
-export type * from "./types.js";
+export type * from "./spec/types.js";
 
 /** Starts a container for a test to talk to, and resolves once it is ready. */
 export function startContainer<Details>(

@@ -1,19 +1,10 @@
-import type { Lifetime } from "../container/cleanup/labels.js";
-import type { Run } from "../container/index.js";
-import { borrowNode } from "../container/launch/borrow.js";
-import { createContainer, imageOf } from "../container/resources/container.js";
-import type { ContainerCreation, CreatedContainer } from "../container/resources/container.js";
-import type { Destination } from "../container/resources/files.js";
-import { discard } from "../container/resources/owned.js";
-import { joinNetwork } from "../container/operations/networks.js";
-import { stateOf } from "../container/operations/state.js";
+import { discard, serviceEngine, type Lifetime, type Owned, type Run } from "../container/index.js";
 import { withLimit } from "../waiting.js";
-import { portKey } from "./address.js";
 import { createService, type Placement } from "./handle.js";
-import { isPortTaken, pickHostPort } from "./host-ports.js";
 import { defaultNetwork } from "./networks.js";
-import { isBuiltIn, type ServiceSpec } from "./spec.js";
-import type { Service } from "./types.js";
+import { portKey } from "./spec/address.js";
+import { isBuiltIn, type ServiceSpec } from "./spec/parse.js";
+import type { Service } from "./spec/types.js";
 import { notReady, untilReady } from "./wait/index.js";
 
 /** How container tests reach a service. No network can be joined from "none" or "host". */
@@ -30,27 +21,33 @@ export async function networkFor(run: Run, { network }: ServiceSpec): Promise<st
   return isBuiltIn(network) ? defaultNetwork(run) : network;
 }
 
-type Launching = Reach & { readonly lifetime: Lifetime };
-
 /** Creates and starts a container, and waits until it is ready. A failure leaves nothing. */
 export async function launch(
   run: Run,
   spec: ServiceSpec,
-  launching: Launching,
-): Promise<{ created: CreatedContainer; service: Service }> {
-  const engine = await run.member.engine();
-  const created = await withStartLimit(spec, async (signal) => {
-    for (let triesLeft = 5; ;) {
-      try {
-        return await createAndStart(run, spec, launching, signal);
-      } catch (error) {
-        if (--triesLeft === 0 || !isPortTaken(error)) throw error;
-      }
-    }
-  });
+  { alias, network, lifetime }: Reach & { readonly lifetime: Lifetime },
+): Promise<{ created: Owned; service: Service }> {
+  const engine = await serviceEngine(run);
+  const kept = spec.reuse === true;
+  // A container that outlasts the run's networks publishes its ports through the engine's own.
+  const first = kept && network ? undefined : (spec.network ?? network);
+  const settings = {
+    lifetime,
+    command: spec.command,
+    entrypoint: spec.entrypoint,
+    ports: spec.ports.map(portKey),
+    // By the time a kept container starts again, a fixed port may be somebody else's.
+    fixedPorts: !kept,
+    mountsNode: spec.mountsNode,
+    networks: new Map(network ? [[network, [alias, ...spec.aliases]]] : []),
+  };
+  const created = await withStartLimit(spec, (signal) =>
+    engine.start({ ...spec, network: first }, settings, signal),
+  );
   try {
     const release = spec.reuse ? async (): Promise<void> => {} : created.remove;
-    const { service, ready } = await serviceIn(run, spec, { ...launching, engine, id: created.id, release });
+    const container = engine.container(created.id);
+    const { service, ready } = await serviceIn(run, spec, { alias, network, container, release });
     await ready();
     return { created, service };
   } catch (error) {
@@ -59,70 +56,28 @@ export async function launch(
   }
 }
 
-async function createAndStart(
-  run: Run,
-  spec: ServiceSpec,
-  { alias, network, lifetime }: Launching,
-  signal: AbortSignal,
-): Promise<CreatedContainer> {
-  // A container that outlasts the run's networks publishes its ports through the engine's own.
-  const first = spec.reuse === true && network ? undefined : (spec.network ?? network);
-  const aliases = [alias, ...spec.aliases];
-  const image = await imageOf(run.member, spec, signal);
-  const config = await configOf(run, spec, image.platform, signal);
-  const creation = { image, lifetime, config, aliases: first === network ? aliases : [], signal };
-  const created = await createContainer(run.member, { ...spec, network: first }, creation);
-  try {
-    const to = { engine: await run.member.engine(), id: created.id, signal };
-    if (network && network !== first) await joinNetwork(to, network, aliases);
-    await created.start(signal);
-    return created;
-  } catch (error) {
-    await discard(created);
-    throw error;
-  }
-}
-
-async function configOf(
-  { member }: Run,
-  spec: ServiceSpec,
-  platform: string,
-  signal: AbortSignal,
-): Promise<ContainerCreation["config"]> {
-  const Mounts = spec.mountsNode ? [(await borrowNode(member, spec, platform, signal)).mount] : [];
-  const { local } = await member.engine();
-  const PortBindings: Record<string, object[]> = {};
-  for (const port of spec.ports) {
-    // By the time a kept container starts again, a fixed port may be somebody else's.
-    const HostPort = spec.reuse === true ? "" : String(await pickHostPort(port, local));
-    PortBindings[portKey(port)] = [{ HostIp: local ? "127.0.0.1" : "", HostPort }];
-  }
-  return {
-    Cmd: spec.command && [...spec.command],
-    Entrypoint: spec.entrypoint && [...spec.entrypoint],
-    ExposedPorts: Object.fromEntries(spec.ports.map((port) => [portKey(port), {}])),
-    HostConfig: { PortBindings, Mounts },
-  };
-}
-
 /** The handle of a started container, and the wait for it. */
 export async function serviceIn(
   run: Run,
   spec: ServiceSpec,
-  place: Omit<Placement, "state">,
+  place: Omit<Placement, "state" | "host">,
 ): Promise<{ service: Service; ready(): Promise<void> }> {
-  const target: Omit<Destination, "signal"> = { engine: place.engine, id: place.id };
-  const state = await withStartLimit(spec, (signal) => stateOf({ ...target, signal }));
+  const { container } = place;
+  const state = await withStartLimit(spec, (signal) => container.state(signal));
   const unpublished = spec.ports.find((port) => !state?.published.has(portKey(port)));
   if (!state || unpublished !== undefined) {
     const goal = state ? `port ${unpublished} to be published` : "its start";
     throw await notReady(
-      target,
+      container,
       spec,
       goal,
       state?.running ? "an internal network publishes none" : undefined,
     );
   }
-  const service = createService(run, spec, { ...place, state });
-  return { service, ready: () => untilReady(target, spec, { service, state }) };
+  const service = createService(run, spec, {
+    ...place,
+    state,
+    host: (await serviceEngine(run)).publishedHost,
+  });
+  return { service, ready: () => untilReady(container, spec, { service, state }) };
 }

@@ -1,15 +1,14 @@
-import type { Destination } from "../container/resources/files.js";
-import { lastLogLines } from "../container/operations/logs.js";
+import type { ServiceContainer } from "../container/index.js";
 import type { LogSource } from "./registry.js";
 
 const shownLines = 50;
 
 /** Call `save` before removing the container: whether a test has failed is known only after its fixtures are gone. */
 export function logsThatOutlast(
-  target: Omit<Destination, "signal">,
+  container: ServiceContainer,
   label: string,
 ): LogSource & { save(): Promise<unknown> } {
   let saved: Promise<string | undefined> | undefined;
-  const lastLines = (): Promise<string | undefined> => saved ?? lastLogLines(target, shownLines);
-  return { id: target.id, label, lastLines, save: () => (saved = lastLines()) };
+  const lastLines = (): Promise<string | undefined> => saved ?? container.lastLogLines(shownLines);
+  return { id: container.id, label, lastLines, save: () => (saved = lastLines()) };
 }

@@ -1,17 +1,13 @@
 import { randomBytes } from "node:crypto";
 import { ContainerError, reasonOf } from "../errors.js";
-import type { Run } from "../container/index.js";
-import { createNetwork } from "../container/resources/owned.js";
-import { networkExists } from "../container/operations/networks.js";
+import { serviceEngine, type Lifetime, type Owned, type Run } from "../container/index.js";
 import { briefly } from "./limits.js";
 import { register } from "./registry.js";
-import type { Network } from "./types.js";
+import type { Network } from "./spec/types.js";
 
 export async function openNetwork(run: Run): Promise<Network> {
   const name = `vitest-in-container-network-${randomBytes(6).toString("hex")}`;
-  const owned = await briefly(run, "create a network", (signal) =>
-    createNetwork(run.member, { name, signal }).catch(explainExhaustion),
-  );
+  const owned = await create(run, name, "process");
   const network = { name, [Symbol.asyncDispose]: () => run.offTheClock(owned.remove) };
   register(network, { travel: { data: { name }, hostOnly: [] } });
   return network;
@@ -26,12 +22,16 @@ export function defaultNetwork(run: Run): Promise<string> {
   const { member } = run;
   const name = `vitest-in-container-default-${member.runId}`;
   return member.exclusive(name, async () => {
-    if (await networkExists(await member.engine(), name)) return name;
-    await briefly(run, "create a network", (signal) =>
-      createNetwork(member, { name, lifetime: "run", signal }).catch(explainExhaustion),
-    );
+    if (!(await (await serviceEngine(run)).networkExists(name))) await create(run, name, "run");
     return name;
   });
+}
+
+async function create(run: Run, name: string, lifetime: Lifetime): Promise<Owned> {
+  const engine = await serviceEngine(run);
+  return briefly(run, "create a network", (signal) =>
+    engine.createNetwork(name, lifetime, signal).catch(explainExhaustion),
+  );
 }
 
 function explainExhaustion(error: unknown): never {

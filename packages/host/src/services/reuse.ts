@@ -1,14 +1,8 @@
-import { keptPrefix } from "../container/cleanup/labels.js";
+import { digestOfFiles, discard, keptPrefix, serviceEngine, type Run } from "../container/index.js";
 import { digestOf } from "../digest.js";
-import type { Run } from "../container/index.js";
-import { imageOf } from "../container/resources/container.js";
-import { discard } from "../container/resources/owned.js";
-import { joinNetwork } from "../container/operations/networks.js";
-import { digestOfFiles, rename, resume } from "../container/operations/reuse.js";
-import { stateOf } from "../container/operations/state.js";
 import { launch, serviceIn, withStartLimit, type Reach } from "./launch.js";
-import type { ServiceSpec } from "./spec.js";
-import type { Service } from "./types.js";
+import type { ServiceSpec } from "./spec/parse.js";
+import type { Service } from "./spec/types.js";
 
 /**
  * Finds or starts the one container for a spec. It gets its well-known name only once it is ready,
@@ -31,10 +25,10 @@ export async function reuseService(
       if (found) return found;
 
       const { created, service } = await launch(run, spec, { ...reach, lifetime: kept ? "process" : "run" });
-      const engine = await member.engine();
+      const container = (await serviceEngine(run)).container(created.id);
       let named = false;
       try {
-        named = await withStartLimit(spec, (signal) => rename({ engine, id: created.id, signal }, name));
+        named = await withStartLimit(spec, (signal) => container.rename(name, signal));
       } finally {
         await (named ? created.disown() : discard(created));
       }
@@ -50,23 +44,22 @@ async function findService(
   name: string,
   reach: Reach,
 ): Promise<Service | undefined> {
-  const engine = await run.member.engine();
+  const engine = await serviceEngine(run);
   const { network, alias } = reach;
   const found = await withStartLimit(spec, async (signal) => {
-    const state = await stateOf({ engine, id: name, signal });
+    const state = await engine.container(name).state(signal);
     if (!state) return undefined;
-    const to = { engine, id: state.id, signal };
+    const container = engine.container(state.id);
     // Before a restart, because a server may look for its peers as it starts.
     if (network && !state.networks.includes(network))
-      await joinNetwork(to, network, [alias, ...spec.aliases]);
-    if (!state.running || state.paused) await resume(to, state);
-    return stateOf(to);
+      await container.join(network, [alias, ...spec.aliases], signal);
+    if (!state.running || state.paused) await container.resume(state, signal);
+    return container.state(signal);
   });
   if (!found) return undefined;
 
   const { service, ready } = await serviceIn(run, spec, {
-    engine,
-    id: found.id,
+    container: engine.container(found.id),
     ...reach,
     release: async () => {},
   });
@@ -77,14 +70,15 @@ async function findService(
 
 /** Covers all that the container is made from. How it is waited for and described does not change it. */
 async function keyOf(run: Run, spec: ServiceSpec): Promise<string> {
-  const image = await withStartLimit(spec, (signal) => imageOf(run.member, spec, signal));
+  const engine = await serviceEngine(run);
+  const imageId = await withStartLimit(spec, (signal) => engine.imageId(spec, signal));
   const { env, user, workdir, readOnly, memory, mounts, command, entrypoint, ports, aliases } = spec;
   // A kept container joins each run's own network.
   const network = spec.reuse === "run" || ["none", "host"].includes(spec.network!) ? spec.network : undefined;
   const settings = { env, user, workdir, readOnly, memory, mounts, command, entrypoint, aliases, network };
   const node = spec.mountsNode && spec.runtime;
   return digestOf(
-    JSON.stringify([image.id, node, settings, ports.toSorted(), await digestOfFiles(spec.files)]),
+    JSON.stringify([imageId, node, settings, ports.toSorted(), await digestOfFiles(spec.files)]),
     24,
   );
 }

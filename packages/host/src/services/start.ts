@@ -2,8 +2,8 @@ import { randomBytes } from "node:crypto";
 import type { Run } from "../container/index.js";
 import { launch, networkFor } from "./launch.js";
 import { reuseService } from "./reuse.js";
-import { parseServiceSpec } from "./spec.js";
-import type { Service } from "./types.js";
+import { parseServiceSpec } from "./spec/parse.js";
+import type { Service } from "./spec/types.js";
 
 export async function startService(run: Run, options: unknown): Promise<Service> {
   const spec = parseServiceSpec(options, run);

@@ -1,7 +1,5 @@
-import { removeResource } from "../container/cleanup/remove.js";
+import { describeValue, serviceEngine, type Run } from "../container/index.js";
 import { ContainerError } from "../errors.js";
-import type { Run } from "../container/index.js";
-import { describeValue } from "../container/spec/rules.js";
 import { logsThatOutlast } from "./log-source.js";
 import { register } from "./registry.js";
 
@@ -28,16 +26,17 @@ export async function takeOver(
   // A Testcontainers network has an id too, but no logs.
   if (typeof returned.getId !== "function" || !("logs" in returned)) return { value, dispose };
 
-  const [id, engine] = [returned.getId(), await run.member.engine()];
+  const id = returned.getId();
+  const container = (await serviceEngine(run)).container(id);
   const disown = await run.member.adopt(id);
-  const logs = logsThatOutlast({ engine, id }, returned.getName?.().replace(/^\//, "") ?? id);
+  const logs = logsThatOutlast(container, returned.getName?.().replace(/^\//, "") ?? id);
   register(returned, { logs });
   return {
     value,
     async dispose() {
       await logs.save();
       await dispose();
-      await run.offTheClock(() => removeResource(engine, "container", id));
+      await run.offTheClock(() => container.remove());
       await disown();
     },
   };

@@ -1,13 +1,13 @@
 import { reasonOf } from "../errors.js";
-import type { Run } from "../container/index.js";
-import { createVolume, type Owned } from "../container/resources/owned.js";
+import { serviceEngine, type Owned, type Run } from "../container/index.js";
 import { delay } from "../waiting.js";
 import { briefly } from "./limits.js";
 import { register } from "./registry.js";
-import type { Volume } from "./types.js";
+import type { Volume } from "./spec/types.js";
 
 export async function openVolume(run: Run): Promise<Volume> {
-  const owned = await briefly(run, "create a volume", (signal) => createVolume(run.member, { signal }));
+  const engine = await serviceEngine(run);
+  const owned = await briefly(run, "create a volume", engine.createVolume);
   const { name } = owned;
   const volume = { name, [Symbol.asyncDispose]: () => run.offTheClock(() => removeWhenFree(owned)) };
   register(volume, { travel: { data: { name }, hostOnly: [] } });

@@ -14,11 +14,10 @@ export interface Outcome {
   readonly stderr: Buffer;
 }
 
+export type Command = Omit<ExecOptions, "stdin"> & { readonly input?: string | Uint8Array };
+
 /** Runs a command to its end. */
-export async function runCommand(
-  to: Destination,
-  { input, ...options }: Omit<ExecOptions, "stdin"> & { readonly input?: string | Uint8Array },
-): Promise<Outcome> {
+export async function runCommand(to: Destination, { input, ...options }: Command): Promise<Outcome> {
   const { socket, exitCode } = await startExec(to, { ...options, stdin: input !== undefined });
   const output = { stdout: [] as Buffer[], stderr: [] as Buffer[] };
   let size = 0;

@@ -4,6 +4,7 @@ import { printable } from "../../errors.js";
 import type { Destination } from "../resources/files.js";
 import { attempt } from "../../waiting.js";
 import { calling } from "./calls.js";
+import { outputLimit } from "./command.js";
 import { stateOf } from "./state.js";
 
 const longestLine = 1 << 20;
@@ -20,7 +21,7 @@ async function readLogs(to: Destination, query: Record<string, string>, onOutput
 }
 
 /** Both streams in the order of writing: the last `lines`, and of those the last `bytes`. */
-export async function logsOf(to: Destination, bytes: number, lines?: number): Promise<string> {
+export async function logsOf(to: Destination, bytes = outputLimit / 4, lines?: number): Promise<string> {
   let chunks: Buffer[] = [];
   let size = 0;
   const last = (): Buffer => Buffer.concat(chunks).subarray(-bytes);

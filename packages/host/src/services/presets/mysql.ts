@@ -1,5 +1,5 @@
 import { ContainerError, indent, printable } from "../../errors.js";
-import type { DatabaseServerOptions, ExecResult } from "../types.js";
+import type { DatabaseServerOptions, ExecResult } from "../spec/types.js";
 import { overlay, split, type PresetOptions } from "./preset.js";
 import { newDatabaseName, sqlDetails, type SqlDetails } from "./sql.js";
 

@@ -1,4 +1,4 @@
-import type { ServiceOptions } from "../types.js";
+import type { ServiceOptions } from "../spec/types.js";
 import { endpoint, overlay, split, type Endpoint, type PresetOptions } from "./preset.js";
 
 /** nginx. It serves /usr/share/nginx/html and reads /etc/nginx/conf.d; fill those with `files`. */

@@ -1,4 +1,4 @@
-import type { DatabaseServerOptions } from "../types.js";
+import type { DatabaseServerOptions } from "../spec/types.js";
 import { runStatement } from "./postgres-statement.js";
 import { overlay, split, type PresetOptions } from "./preset.js";
 import { newDatabaseName, sqlDetails, type SqlDetails } from "./sql.js";

@@ -1,6 +1,6 @@
-import { anObject, refuse, rule } from "../../container/spec/rules.js";
-import { authority } from "../address.js";
-import type { Address, ServiceOptions } from "../types.js";
+import { anObject, refuse, rule } from "../../container/index.js";
+import { authority } from "../spec/address.js";
+import type { Address, ServiceOptions } from "../spec/types.js";
 
 /** Any option of `startContainer`. `env` and `ports` add to the preset's; the others replace it. */
 export type PresetOptions<Details, Settings = object> = Omit<ServiceOptions<Details>, "details"> &

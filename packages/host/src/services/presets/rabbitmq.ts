@@ -1,4 +1,4 @@
-import type { ServiceOptions } from "../types.js";
+import type { ServiceOptions } from "../spec/types.js";
 import { endpoint, overlay, split, type Credentials, type Endpoint, type PresetOptions } from "./preset.js";
 
 type Details = Endpoint & Credentials;

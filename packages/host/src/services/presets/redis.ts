@@ -1,6 +1,6 @@
 import { randomInt } from "node:crypto";
 import { ContainerError, reasonOf } from "../../errors.js";
-import type { Address, DatabaseServerOptions, Service } from "../types.js";
+import type { Address, DatabaseServerOptions, Service } from "../spec/types.js";
 import { endpoint, overlay, split, type Endpoint, type PresetOptions } from "./preset.js";
 import { RedisConnection } from "./redis-connection.js";
 

@@ -1,5 +1,5 @@
 import { randomBytes } from "node:crypto";
-import type { Address } from "../types.js";
+import type { Address } from "../spec/types.js";
 import { endpoint, type Credentials, type Endpoint } from "./preset.js";
 
 export interface SqlDetails extends Endpoint, Credentials {

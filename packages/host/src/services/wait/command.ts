@@ -1,5 +1,4 @@
 import { ContainerError } from "../../errors.js";
-import { runCommand } from "../../container/operations/command.js";
 import { poll, type Strategy } from "./probe.js";
 
 export function forCommand(command: readonly string[]): Strategy {
@@ -7,7 +6,7 @@ export function forCommand(command: readonly string[]): Strategy {
     goal: `\`${command.join(" ")}\` to succeed`,
     wait: (subject) =>
       poll(subject, async () => {
-        const { exitCode, stdout, stderr } = await runCommand(subject, { command });
+        const { exitCode, stdout, stderr } = await subject.container.run({ command }, subject.signal);
         if (exitCode === 0) return true;
         const output = Buffer.concat([stdout, stderr]).subarray(-500).toString().trim();
         if (exitCode >= 126 && output.includes("executable file not found")) {

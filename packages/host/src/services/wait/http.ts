@@ -1,5 +1,5 @@
 import { request } from "../../unmocked.js";
-import { authority } from "../address.js";
+import { authority } from "../spec/address.js";
 import { describeError, poll, type Strategy } from "./probe.js";
 
 const answerLimitMs = 10_000;

@@ -1,10 +1,8 @@
 import { ContainerError, indent, isContainerError, printable, reasonOf } from "../../errors.js";
-import type { Destination } from "../../container/resources/files.js";
-import { lastLogLines } from "../../container/operations/logs.js";
-import { stateOf, untilStopped, type ContainerState } from "../../container/operations/state.js";
+import type { ContainerState, ServiceContainer } from "../../container/index.js";
 import { attempt, withLimit } from "../../waiting.js";
-import type { ServiceSpec } from "../spec.js";
-import type { Service, Wait } from "../types.js";
+import type { ServiceSpec } from "../spec/parse.js";
+import type { Service, Wait } from "../spec/types.js";
 import { forCommand } from "./command.js";
 import { forHealthCheck } from "./healthy.js";
 import { forHttp } from "./http.js";
@@ -12,8 +10,6 @@ import { forLog } from "./log.js";
 import { forPort } from "./port.js";
 import type { Strategy } from "./probe.js";
 import { forPredicate } from "./until.js";
-
-type Target = Omit<Destination, "signal">;
 
 function strategyOf(wait: Wait): Strategy {
   if ("log" in wait) return forLog(wait.log, wait.count);
@@ -24,7 +20,7 @@ function strategyOf(wait: Wait): Strategy {
 }
 
 export async function untilReady(
-  target: Target,
+  container: ServiceContainer,
   spec: ServiceSpec,
   { service, state }: { service: Service; state: ContainerState },
 ): Promise<void> {
@@ -32,7 +28,7 @@ export async function untilReady(
   let [goal, lastReason] = ["", ""];
   const notYet = (reason: string): void => void (lastReason = reason);
   const over = new AbortController();
-  untilStopped({ ...target, signal: over.signal }).then(
+  container.untilStopped(over.signal).then(
     () => over.abort(new ContainerError("it stopped")),
     (error: unknown) => over.abort(error),
   );
@@ -44,11 +40,11 @@ export async function untilReady(
     await withLimit({ ms: spec.waitTimeout, message, signal: over.signal }, async (signal) => {
       for (const strategy of spec.waits.map(strategyOf)) {
         [goal, lastReason] = [strategy.goal, ""];
-        await strategy.wait({ ...target, signal, service, state, notYet });
+        await strategy.wait({ container, signal, service, state, notYet });
       }
     });
   } catch (error) {
-    throw await notReady(target, spec, goal, error);
+    throw await notReady(container, spec, goal, error);
   } finally {
     over.abort();
   }
@@ -56,19 +52,19 @@ export async function untilReady(
 
 /** The error for a service that failed to become ready. An exit explains whatever else went wrong. */
 export async function notReady(
-  target: Target,
+  container: ServiceContainer,
   spec: ServiceSpec,
   goal: string,
   error?: unknown,
 ): Promise<Error> {
-  const state = await attempt(5000, (signal) => stateOf({ ...target, signal }));
+  const state = await attempt(5000, (signal) => container.state(signal));
   const reason =
     state?.running === false
       ? `it exited with code ${state.exitCode}${state.outOfMemory ? ", out of memory" : ""}`
       : printable(reasonOf(error ?? "it stopped")).replace(/\.$/, "");
   return new ContainerError(
     `The service ${spec.label} did not become ready. While waiting for ${goal}: ${reason}.\n` +
-      `Its last log lines:\n${indent((await lastLogLines(target, 20)) ?? "(they cannot be read)")}`,
+      `Its last log lines:\n${indent((await container.lastLogLines(20)) ?? "(they cannot be read)")}`,
     error === undefined || isContainerError(error) ? undefined : { cause: error },
   );
 }

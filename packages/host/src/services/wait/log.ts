@@ -1,5 +1,4 @@
 import { ContainerError } from "../../errors.js";
-import { followLogs } from "../../container/operations/logs.js";
 import type { Strategy } from "./probe.js";
 
 export function forLog(pattern: string | RegExp, count = 1): Strategy {
@@ -15,11 +14,15 @@ export function forLog(pattern: string | RegExp, count = 1): Strategy {
       const signal = AbortSignal.any([subject.signal, enough.signal]);
       try {
         // What a restarted container wrote in its earlier life says nothing about now.
-        await followLogs({ ...subject, signal }, subject.state.finishedAt, (line) => {
-          if (!matches(line)) return;
-          if (++seen >= count) enough.abort();
-          else subject.notYet(`seen ${seen} of ${count}`);
-        });
+        await subject.container.followLogs(
+          subject.state.finishedAt,
+          (line) => {
+            if (!matches(line)) return;
+            if (++seen >= count) enough.abort();
+            else subject.notYet(`seen ${seen} of ${count}`);
+          },
+          signal,
+        );
       } catch (error) {
         if (seen < count) throw error;
       }

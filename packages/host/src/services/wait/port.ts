@@ -1,5 +1,4 @@
 import { ContainerError } from "../../errors.js";
-import { reachOfPort } from "../../container/operations/listening.js";
 import { connect } from "../../unmocked.js";
 import { poll, type Strategy } from "./probe.js";
 
@@ -11,7 +10,7 @@ export function forPort(port: number): Strategy {
     goal: `port ${port} to listen`,
     wait: (subject) =>
       poll(subject, async () => {
-        const reach = await reachOfPort(subject, subject.state.pid, port);
+        const reach = await subject.container.reachOfPort(subject.state.pid, port, subject.signal);
         if (reach === "nobody") return "nothing listens on it";
         if (reach === "loopback") return "it listens on the container's loopback only; bind it to 0.0.0.0";
         if (reach === "anyone") return true;

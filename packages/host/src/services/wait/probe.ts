@@ -1,11 +1,12 @@
 import { isContainerError, reasonOf } from "../../errors.js";
-import type { Destination } from "../../container/resources/files.js";
-import type { ContainerState } from "../../container/operations/state.js";
+import type { ContainerState, ServiceContainer } from "../../container/index.js";
 import { abortable, delay } from "../../waiting.js";
-import type { Service } from "../types.js";
+import type { Service } from "../spec/types.js";
 
 /** The container that is waited for. */
-export interface Subject extends Destination {
+export interface Subject {
+  readonly container: ServiceContainer;
+  readonly signal: AbortSignal;
   readonly service: Service;
   readonly state: ContainerState;
   /** Records why the service does not count as ready yet, for the message of a failure. */

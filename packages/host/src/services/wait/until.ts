@@ -1,5 +1,5 @@
 import { delay } from "../../waiting.js";
-import type { Service } from "../types.js";
+import type { Service } from "../spec/types.js";
 import { describeError, poll, type Strategy } from "./probe.js";
 
 const patienceMs = 5000;

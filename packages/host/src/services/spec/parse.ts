@@ -1,8 +1,6 @@
-import type { Run, Spec } from "../container/index.js";
-import { objectOf, refuse, rule, type Rule } from "../container/spec/rules.js";
-import { parseSpec } from "../container/spec/parse.js";
+import { objectOf, parseSpec, refuse, rule, type Rule, type Run, type Spec } from "../../container/index.js";
 import type { DatabaseServerOptions, Port, ServiceOptions, Wait } from "./types.js";
-import { argv, checkWaits, isPort } from "./wait/check.js";
+import { argv, checkWaits, isPort } from "./check-waits.js";
 
 /** A checked description of a service. */
 export interface ServiceSpec

@@ -1,14 +1,6 @@
 import { isRegExp } from "node:util/types";
-import {
-  anObject,
-  matching,
-  objectOf,
-  quoteAll,
-  refuse,
-  rule,
-  type Rule,
-} from "../../container/spec/rules.js";
-import type { Wait } from "../types.js";
+import { anObject, matching, objectOf, quoteAll, refuse, rule, type Rule } from "../../container/index.js";
+import type { Wait } from "./types.js";
 
 const between = (value: unknown, least: number, most: number): boolean =>
   Number.isInteger(value) && (value as number) >= least && (value as number) <= most;

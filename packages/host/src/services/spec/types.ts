@@ -1,6 +1,5 @@
 import type { Container } from "dockerode";
-import type { ContainerOptions } from "../container/options.js";
-import type { ContainerProcess } from "../container/operations/processes.js";
+import type { ContainerOptions, ContainerProcess } from "../../container/index.js";
 
 /** A TCP port, or a UDP port such as "53/udp". */
 export type Port = number | `${number}/udp`;
