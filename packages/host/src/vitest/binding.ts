@@ -5,7 +5,6 @@ import type { Settings } from "./settings.js";
 
 export type Test = Vitest.RunnerTestCase;
 export type Suite = Vitest.RunnerTestSuite;
-export type Collector = ReturnType<typeof Vitest.TestRunner.getCurrentSuite>;
 
 /** What the plugin's test runner knows. It is how the rest reaches Vitest, which need not be installed for services. */
 export interface Binding {
@@ -22,6 +21,8 @@ export interface Binding {
 /** What the library does as tests run. */
 export interface Lifecycle {
   attach(binding: Binding): void;
+  /** A test file has been imported, and its tests are not yet collected. */
+  afterImport(runner: object): Promise<void>;
   beforeSuite(suite: Suite): void;
   beforeTest(test: Test): void;
   beforeTry(test: Test): void;

@@ -1,8 +1,5 @@
-import type { AnyFunction } from "../../../shared/src/protocol/roots.js";
 import { link } from "./binding.js";
-import { lazy } from "./lazy.js";
-
-type Callee = (...args: never[]) => unknown;
+import { type Callee, isCalledByRunner } from "./internals/caller.js";
 
 /** An error whose stack starts at whoever called `callee`. */
 export function callSite(callee: Callee): Error {
@@ -17,28 +14,7 @@ export function callSite(callee: Callee): Error {
 
 /** Whether Vitest called this as a test's body or a hook, with none of the user's code between. */
 export function isCalledByVitest(callee: Callee): boolean {
-  return link.binding !== undefined && callerOf(callee)?.getFileName() === vitestRunnerFile();
-}
-
-/** `createChainable` lives in the file that calls bodies and hooks, and can be made to call back. */
-const vitestRunnerFile = lazy(() => {
-  let file: string | null | undefined;
-  const probe: AnyFunction = () => (file = callerOf(probe)?.getFileName());
-  link.binding!.vitest.TestRunner.createChainable([], probe)();
-  return file;
-});
-
-export function callerOf(callee: Callee): NodeJS.CallSite | undefined {
-  const { prepareStackTrace, stackTraceLimit } = Error;
-  const holder: { stack?: NodeJS.CallSite } = {};
-  Error.prepareStackTrace = (_error, frames) => frames[0];
-  Error.stackTraceLimit = 1;
-  try {
-    Error.captureStackTrace(holder, callee);
-    return holder.stack;
-  } finally {
-    Object.assign(Error, { prepareStackTrace, stackTraceLimit });
-  }
+  return link.binding !== undefined && isCalledByRunner(callee, link.binding.vitest);
 }
 
 /** The `file:line:column` of each frame. */

@@ -2,20 +2,9 @@ import { lstatSync, realpathSync } from "node:fs";
 import { basename, dirname, isAbsolute, join, relative, sep } from "node:path";
 import type { Question, SnapshotVerdict } from "../../../../shared/src/protocol/messages.js";
 import { binding, type Test } from "../binding.js";
+import { matchPrinted, type SnapshotState } from "../internals/snapshot-state.js";
 
 type SnapshotQuestion = Extract<Question, { type: "snapshot" }>;
-
-/** The part of Vitest's snapshot state for a file that is used here. */
-interface SnapshotState {
-  _snapshotFormat: object;
-  _inferInlineSnapshotStack(frames: unknown[]): { file: string } | null | undefined;
-  readonly environment: {
-    resolveRawPath(testPath: string, path: string): Promise<string>;
-    readSnapshotFile(path: string): Promise<string | null>;
-  };
-  match(options: object): SnapshotVerdict;
-  probeExpectedSnapshot(options: object): { markAsChecked(): void };
-}
 
 function snapshotState(): SnapshotState {
   return binding().vitest.expect.getState().snapshotState as unknown as SnapshotState;
@@ -53,28 +42,18 @@ export async function matchSnapshot(
     rawSnapshot = { file: path, content: (await state.environment.readSnapshotFile(path)) ?? undefined };
   }
 
-  const { _snapshotFormat: format, _inferInlineSnapshotStack: inferFrame } = state;
-  state._snapshotFormat = { plugins: [{ test: () => true, serialize: () => text }] };
-  state._inferInlineSnapshotStack = (frames) => {
-    const frame = inferFrame.call(state, frames);
-    if (frame) assertInProject(frame.file, test);
-    return frame;
+  const options = {
+    ...keyOf(test, hint),
+    assertionName,
+    rawSnapshot,
+    isInline: inline !== undefined,
+    inlineSnapshot: inline?.snapshot,
+    error: inline && Object.assign(new Error("snapshot"), { stack: toHostStack(inline.stack) }),
   };
-  try {
-    const { pass, key, actual, expected } = state.match({
-      ...keyOf(test, hint),
-      received: text,
-      assertionName,
-      rawSnapshot,
-      isInline: inline !== undefined,
-      inlineSnapshot: inline?.snapshot,
-      error: inline && Object.assign(new Error("snapshot"), { stack: toHostStack(inline.stack) }),
-    });
-    return { pass, key, actual, expected };
-  } finally {
-    state._snapshotFormat = format;
-    Reflect.deleteProperty(state, "_inferInlineSnapshotStack");
-  }
+  const { pass, key, actual, expected } = matchPrinted(state, text, options, (path) =>
+    assertInProject(path, test),
+  );
+  return { pass, key, actual, expected };
 }
 
 /** The container chooses this path, and the host reads and writes it. */

@@ -1,4 +1,4 @@
-import { callerOf } from "../call-site.js";
+import { callerOf } from "../internals/caller.js";
 
 /** What code reads to tell one error from another. */
 const TELLING = ["name", "message", "stack"] as const;

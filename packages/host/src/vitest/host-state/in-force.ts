@@ -2,17 +2,17 @@ import { fileURLToPath } from "node:url";
 import type { CallRole, CallSettings } from "../../../../shared/src/protocol/messages.js";
 import type { CallRoots } from "../../../../shared/src/protocol/roots.js";
 import { binding } from "../binding.js";
-import { workerState } from "../internals/worker.js";
+import { diffOptionsOf, workerState } from "../internals/worker.js";
 import { frameLocations } from "../call-site.js";
-import { internal } from "../internals/closures.js";
-import { lazy } from "../lazy.js";
+import {
+  equalityTesters,
+  fakeTimerOptions,
+  stubbedEnvNames,
+  stubbedGlobalNames,
+} from "../internals/expect-state.js";
+import { addedSerializers } from "../internals/snapshot-state.js";
 import { SETTINGS_KEY } from "../settings.js";
 import { globalSpies } from "./sent-spies.js";
-
-const stubbedEnvNames = lazy(() => internal<Map<string, unknown>>(binding().vitest.vi.stubEnv, "_stubsEnv"));
-const stubbedGlobalNames = lazy(() =>
-  internal<Map<string, unknown>>(binding().vitest.vi.stubGlobal, "_stubsGlobal"),
-);
 
 /** The part of Vitest's config and environment that holds in the container too. */
 export function settingsInForce(
@@ -30,13 +30,13 @@ export function settingsInForce(
       globals: config.globals,
       expect: config.expect,
       fakeTimers: config.fakeTimers,
-      diffOptions: config.diffOptions ?? config._diffOptions,
+      diffOptions: diffOptionsOf(config),
       chaiConfig: { truncateThreshold, includeStack, showDiff },
       snapshotOptions: { snapshotFormat, expand },
     },
     env: Object.fromEntries(env.map(([name, value]) => [name, envText(name, value)])),
     stubbedEnv: Object.fromEntries(
-      [...stubbedEnvNames().keys()].map((name) => [name, process.env[name] ?? null]),
+      stubbedEnvNames(binding().vitest.vi).map((name) => [name, process.env[name] ?? null]),
     ),
   };
 }
@@ -47,17 +47,13 @@ function envText(name: string, value: unknown): string {
 
 /** What setup files and hooks have put in force, and any function meets without naming it. */
 export function rootsInForce(role: CallRole): Partial<CallRoots> {
-  const registry = Reflect.get(globalThis, Symbol.for("$$jest-matchers-object")) as {
-    customEqualityTesters: unknown[];
-  };
-  const stubs = [...stubbedGlobalNames().keys()].map(
+  const testers = equalityTesters();
+  const stubs = stubbedGlobalNames(binding().vitest.vi).map(
     (name) => [name, Reflect.get(globalThis, name)] as const,
   );
   const spies = globalSpies();
   return {
-    ...(registry.customEqualityTesters.length > 0 && {
-      equalityTesters: [...registry.customEqualityTesters],
-    }),
+    ...(testers.length > 0 && { equalityTesters: testers }),
     ...(stubs.length > 0 && { stubbedGlobals: new Map(stubs) }),
     ...(spies.length > 0 && { globalSpies: spies }),
     ...fakeTime(role),
@@ -75,12 +71,8 @@ function fakeTime(role: CallRole): Pick<CallRoots, "fakeTime"> {
         "Start those timers inside the wrapped function, or call vi.clearAllTimers() first.",
     );
   }
-  const timers = internal<() => { _userConfig?: object }>(vi.useFakeTimers, "timers")();
-  return { fakeTime: { now, timers: { ...timers._userConfig } } };
+  return { fakeTime: { now, timers: fakeTimerOptions(vi) } };
 }
-
-/** Vitest's own serializers, which end the list. */
-const BUILT_IN_SERIALIZERS = 7;
 
 /** What travels only if the shipped code has this word in it, since much of it is large or cannot travel. */
 export function rootsByWord(): Map<string, (roots: Partial<CallRoots>) => Partial<CallRoots>> {
@@ -96,15 +88,7 @@ export function rootsByWord(): Map<string, (roots: Partial<CallRoots>) => Partia
   const { [SETTINGS_KEY]: _ours, ...provided } = workerState().providedContext;
   if (Object.keys(provided).length > 0) byWord.set("inject", () => ({ provided }));
   const { snapshotState } = binding().vitest.expect.getState();
-  if (snapshotState) {
-    byWord.set("Snapshot", () => {
-      const serializers = internal<() => unknown[]>(
-        internal(snapshotState.match, "serialize"),
-        "getSerializers",
-      )();
-      return { snapshotSerializers: serializers.slice(0, -BUILT_IN_SERIALIZERS) };
-    });
-  }
+  if (snapshotState) byWord.set("Snapshot", () => ({ snapshotSerializers: addedSerializers(snapshotState) }));
   return byWord;
 }
 

@@ -5,6 +5,7 @@ import type { StandIn } from "../../../../shared/src/values/types.js";
 import { Refusal } from "../../capture/index.js";
 import { connectionOf } from "../../services/index.js";
 import { binding, type Suite, type Test } from "../binding.js";
+import { ownExpectOf } from "../internals/expect-state.js";
 import { shorthandOf } from "../internals/spies.js";
 import { isTestContext, type Reach } from "../parameters.js";
 import { isWrapped } from "../wrapped.js";
@@ -60,7 +61,7 @@ export class StandInsOfCall {
       );
     }
     if (isTestContext(fn)) return standIn("context", this.#describeContext(fn));
-    if (this.#test && Reflect.get(this.#test.context, "_local") && fn === this.#test.context.expect) {
+    if (this.#test && fn === ownExpectOf(this.#test)) {
       return standIn("localExpect", null);
     }
     if (isSpy(fn)) {

@@ -18,3 +18,8 @@ export function workerState<State = WorkerState>(): State {
 export function isInWorker(): boolean {
   return "__vitest_worker__" in globalThis;
 }
+
+/** The `diff` option once it is loaded. Vitest 5 keeps it under the second name. */
+export function diffOptionsOf(config: WorkerState["config"]): unknown {
+  return config.diffOptions ?? config._diffOptions;
+}

@@ -87,6 +87,7 @@ function noteCollectors(runner: Runner, binding: Binding): void {
   wrap(runner, "importFile", async (original, path: string, source: string) => {
     const result = await original();
     if (source === "collect" && link.lifecycle) {
+      await link.lifecycle.afterImport(runner);
       binding.collectors.set(path, [...vitest.TestRunner.getCurrentSuite().tasks]);
     }
     return result;

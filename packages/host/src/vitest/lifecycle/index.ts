@@ -4,16 +4,15 @@ import { closeContainers, joinContainers, NoEngine } from "../call/containers.js
 import { unreadFailure } from "../call/unread-errors.js";
 import { showServiceLogs } from "../fixtures/failure-logs.js";
 import { flushCoverage } from "../coverage/index.js";
-import { internal } from "../internals/closures.js";
-import { lazy } from "../lazy.js";
+import { checkVitest } from "../internals/check.js";
+import { ownExpectOf } from "../internals/expect-state.js";
+import { closingHooksOf, readTimers, testFunctionsOf } from "../internals/timers.js";
 import { attempts, markBroken } from "../scope.js";
 import { isWrapped } from "../wrapped.js";
 import { testsAfter } from "../call/declarations.js";
-import { onOwnClock, readAhead } from "./own-clock.js";
+import { onOwnClock } from "./own-clock.js";
 
-const testFunctions = lazy(() =>
-  internal<WeakMap<Test, AnyFunction>>(binding().vitest.TestRunner.getTestFn, "fnMap"),
-);
+const testFunctions = (): WeakMap<Test, AnyFunction> => testFunctionsOf(binding().vitest);
 const expectedToFail = new WeakSet<Test>();
 
 const READ_AHEAD = 32;
@@ -24,6 +23,8 @@ const NEVER_CALLED =
 connect({
   lifecycle: {
     attach: joinContainers,
+
+    afterImport: (runner: object) => checkVitest(binding().vitest, runner),
 
     beforeSuite(suite: Suite): void {
       const hooks = binding().vitest.TestRunner.getSuiteHooks(suite) as unknown as
@@ -46,7 +47,7 @@ connect({
     beforeTest(test: Test): void {
       const timed = testFunctions().get(test);
       if (!timed) return;
-      readAhead(timed, () => nextFunctions(test));
+      readTimers(timed, () => nextFunctions(test));
       testFunctions().set(
         test,
         onOwnClock(
@@ -72,11 +73,8 @@ connect({
     },
 
     afterBody(test: Test): void {
-      for (const name of ["onFinished", "onFailed"]) {
-        replaceAll(Reflect.get(test, name) as AnyFunction[] | undefined, (hook) =>
-          onOwnClock(hook, "hook", () => test),
-        );
-      }
+      for (const hooks of closingHooksOf(test))
+        replaceAll(hooks, (hook) => onOwnClock(hook, "hook", () => test));
     },
 
     async afterTry(test: Test): Promise<void> {
@@ -134,8 +132,7 @@ function checkSomethingRan(test: Test, returned: unknown): void {
   const attempt = attempts.get(test);
   if (!attempt || attempt.called) return;
   const assertions = (): number =>
-    binding().vitest.expect.getState().assertionCalls +
-    (Reflect.get(test.context, "_local") ? test.context.expect.getState().assertionCalls : 0);
+    binding().vitest.expect.getState().assertionCalls + (ownExpectOf(test)?.getState().assertionCalls ?? 0);
   if (isWrapped(returned) || (attempt.wrapped && assertions() === 0)) {
     attempt.broken = true;
     throw new Error(NEVER_CALLED);

@@ -1,34 +1,8 @@
 import type { AnyFunction } from "../../../../shared/src/protocol/roots.js";
 import type { Suite, Test } from "../binding.js";
-import { internal, internalsOfEach } from "../internals/closures.js";
+import { replacedTimers, timerOf } from "../internals/timers.js";
 import { type Origin, type Scope, startFrom } from "../scope.js";
 import { Clock } from "../clock.js";
-
-const originals = new WeakMap<object, AnyFunction>();
-
-/** Vitest's function behind one that `onOwnClock` made. */
-export function withoutOwnClock(fn: AnyFunction): AnyFunction {
-  return originals.get(fn) ?? fn;
-}
-
-function isTimed(fn: AnyFunction): boolean {
-  return fn.name === "runWithTimeout";
-}
-
-/** What Vitest's timer was given. */
-interface Parts {
-  readonly fn: AnyFunction;
-  readonly timeout: number;
-}
-
-const knownParts = new WeakMap<AnyFunction, Parts>();
-
-/** `upcoming` gives functions that will be needed soon, which are cheaper to look into together. */
-export function readAhead(timed: AnyFunction, upcoming: () => AnyFunction[] = () => []): void {
-  if (!isTimed(timed) || knownParts.has(timed)) return;
-  const all = [timed, ...upcoming().filter(isTimed)];
-  internalsOfEach<Parts>(all, ["fn", "timeout"]).forEach((parts, at) => knownParts.set(all[at]!, parts));
-}
 
 /**
  * Runs a body or hook under the same limit as Vitest does, but on a clock that stands still while a container
@@ -40,11 +14,10 @@ export function onOwnClock(
   taskOf: (args: unknown[]) => Test | Suite,
   checkResult?: (value: unknown) => void,
 ): AnyFunction {
-  if (originals.has(timed)) return timed;
+  if (replacedTimers.has(timed)) return timed;
 
   const run = (...args: unknown[]): Promise<unknown> => {
-    readAhead(timed);
-    const { fn, timeout } = knownParts.get(timed) ?? { fn: timed, timeout: Infinity };
+    const { fn = timed, timeout = Infinity, stackTraceError, onTimeout } = timerOf(timed) ?? {};
     const task = taskOf(args);
     const abort = new AbortController();
     const cancelled = task.type === "test" ? task.context.signal : undefined;
@@ -54,9 +27,9 @@ export function onOwnClock(
     const origin: Origin = { task, scope: undefined };
     return new Promise((resolve, reject) => {
       const clock = new Clock(timeout, (exceeded) => {
-        const error = timeoutError(kind, exceeded, internal(timed, "stackTraceError"));
+        const error = timeoutError(kind, exceeded, stackTraceError);
         abort.abort(error);
-        internal<AnyFunction | undefined>(timed, "onTimeout")?.(args, error);
+        onTimeout?.(args, error);
         reject(error);
       });
       origin.scope = { kind, task, clock, signal: abort.signal };
@@ -70,11 +43,14 @@ export function onOwnClock(
       cancelled?.removeEventListener("abort", onCancel);
     });
   };
-  originals.set(run, timed);
+  replacedTimers.set(run, timed);
   return Object.assign(run, timed);
 }
 
-/** Apart from its caller, because the inspector ties whatever awaits a body to the promise that Vitest keeps of it. */
+/**
+ * A function of its own to save memory. With the inspector on, a body's promise refers to the function that awaits it,
+ * and Vitest keeps that promise to the end of the file. Awaited in `onOwnClock`, it would keep the clock and scope too.
+ */
 async function callChecked(
   fn: AnyFunction,
   args: unknown[],

@@ -1,0 +1,30 @@
+import type * as Vitest from "vitest";
+import { remembered } from "./closures.js";
+
+export type Callee = (...args: never[]) => unknown;
+
+/** Whether `callee`, which is running, was called from the file of Vitest's that calls bodies and hooks. */
+export function isCalledByRunner(callee: Callee, vitest: typeof Vitest): boolean {
+  return callerOf(callee)?.getFileName() === runnerFileOf(vitest);
+}
+
+/** `createChainable` lives in that file, and can be made to call back. */
+const runnerFileOf = remembered((vitest: typeof Vitest) => {
+  let file: string | null | undefined;
+  const probe = (): void => void (file = callerOf(probe)?.getFileName());
+  vitest.TestRunner.createChainable([], probe)();
+  return file;
+});
+
+export function callerOf(callee: Callee): NodeJS.CallSite | undefined {
+  const { prepareStackTrace, stackTraceLimit } = Error;
+  const holder: { stack?: NodeJS.CallSite } = {};
+  Error.prepareStackTrace = (_error, frames) => frames[0];
+  Error.stackTraceLimit = 1;
+  try {
+    Error.captureStackTrace(holder, callee);
+    return holder.stack;
+  } finally {
+    Object.assign(Error, { prepareStackTrace, stackTraceLimit });
+  }
+}
