@@ -1,13 +1,13 @@
 import fc from "fast-check";
 import { describe, expect, test, vi } from "vitest";
-import { Kind, type Shape } from "../../packages/shared/src/values/format.js";
+import { Kind, type RawNode } from "../../packages/shared/src/values/format.js";
 import { Writer } from "../../packages/shared/src/values/writer.js";
 import { closureVariable } from "../../packages/host/src/capture/closure-variables.js";
 import { double, Shape as Figure } from "./fixtures/shapes.js";
 import { capture, reviveHere } from "./in-process.js";
 
 /** What a container could send: node 1 is the value. */
-function forge(...shapes: Shape[]) {
+function forge(...shapes: RawNode[]) {
   const writer = new Writer();
   [{ kind: Kind.Root, body: [{ id: 1 }] }, ...shapes].forEach((shape, id) => writer.node(id, shape));
   return writer.finish(shapes.length + 1);
@@ -184,7 +184,7 @@ describe("what a container sends is untrusted", () => {
     value === spy ? { kind: "spy", data: 0 } : undefined,
   );
   const [SPY, TRAP, LAZY] = [2, 3, 4];
-  const object = (properties: any[], prototype?: any): Shape => ({
+  const object = (properties: any[], prototype?: any): RawNode => ({
     kind: Kind.Object,
     properties,
     prototype,
@@ -230,7 +230,7 @@ describe("what a container sends is untrusted", () => {
 
   test("a few bytes cannot claim much memory", () => {
     const count = 2000;
-    const arrays = Array.from({ length: count }, (): Shape => ({ kind: Kind.Array, head: [30_000_000] }));
+    const arrays = Array.from({ length: count }, (): RawNode => ({ kind: Kind.Array, head: [30_000_000] }));
     const before = process.memoryUsage().heapUsed;
     const all = captured.decode(
       forge({ kind: Kind.Array, head: [count], body: arrays.map((_, id) => ({ id: id + 2 })) }, ...arrays),
@@ -302,7 +302,7 @@ describe("what a container sends is untrusted", () => {
       { kind, head: slots, body: slots, properties: slots, prototype: slot },
       { requiredKeys: ["kind"] },
     );
-    const forged = fc.tuple(shape, shape, shape).map((shapes) => forge(...(shapes as Shape[])));
+    const forged = fc.tuple(shape, shape, shape).map((shapes) => forge(...(shapes as RawNode[])));
 
     for (const inputs of [damaged, forged]) {
       const outcomes = fc

@@ -74,7 +74,7 @@ function build([root, ...nodes]: ReadNode[], host: HostValues): unknown {
   return valueOf(root!.body[0]);
 }
 
-/** Only stand-ins bring functions back, and none may end up where the language calls it unasked. */
+/** A node can name a host function that was sent, such as a spy. Refuses one as `then` or the like, where it would be called. */
 function checked(node: ReadNode): ReadNode {
   const { properties, prototype } = node;
   check(

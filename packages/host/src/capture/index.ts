@@ -4,10 +4,10 @@ import { Refusal } from "../../../shared/src/values/refusal.js";
 import { decode } from "./decode.js";
 import type { Capture, CaptureOptions, LoadedModules } from "./types.js";
 import { layOut } from "./walk/layout.js";
-import { refusalMessage } from "./walk/message.js";
+import { refusalMessage } from "./pass/message.js";
 import { reachedModules, refuseForkedState } from "./walk/module-state.js";
 import { capturedNames } from "./walk/names.js";
-import { Decisions, Pass } from "./walk/pass.js";
+import { Decisions, Pass } from "./pass/pass.js";
 import { recover } from "./rerun/recover.js";
 import { refuseRemadeTwice } from "./rerun/remade.js";
 import { findSharing } from "./walk/sharing.js";
@@ -41,7 +41,7 @@ export function captureValues(
   }
 }
 
-/** False if the pass has led to decisions that call for another. */
+/** False if the pass has changed how some value travels, so that all must be described again. */
 function isFinal(pass: Pass): boolean {
   if (pass.failures.length === 0) {
     const reached = reachedModules(pass);

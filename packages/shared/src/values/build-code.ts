@@ -1,14 +1,12 @@
 import { Form } from "./format.js";
+import type { Factory, MethodPlace, Scope } from "./nodes.js";
 
-// The counterpart of the host's generated code.
+// Makes functions and classes from the scripts that the host generates in capture/code.
 
-/** One instance of a generated scope: a setter for each variable, and what is made inside. */
-export type Scope = readonly [setters: readonly ((value: unknown) => void)[], children: readonly Factory[]];
-type Factory = (link?: unknown) => unknown;
 type Class = new (...parameters: unknown[]) => object;
 type Descriptors = Record<string, PropertyDescriptor>;
 
-/** What the text of a class is given, and gives back. */
+/** The object through which a class's generated text gets its inputs and hands out its private members. */
 interface ClassLink {
   /** Stands in for what the class extends, until its prototypes are set. */
   readonly parent: Class;
@@ -30,7 +28,7 @@ interface ShippedClass {
 
 const classes = new WeakMap<object, ShippedClass>();
 
-/** Its properties are gone: those that it has on the host follow. */
+/** Makes a class with no properties. The caller adds those that it has on the host, which may differ from its text. */
 export function createClass([, [make]]: Scope, keys: readonly unknown[]): Class {
   const link: ClassLink = { parent: class {}, keys, blank: false, privates: {} };
   const made = make!(link) as Class;
@@ -41,14 +39,9 @@ export function createClass([, [make]]: Scope, keys: readonly unknown[]): Class 
   return made;
 }
 
-export function classMember(
-  owner: object,
-  isStatic: boolean,
-  key: string,
-  part: "value" | "get" | "set",
-): object {
+export function classMember(owner: object, ...[isStatic, key, role]: MethodPlace): object {
   const { statics, members } = classes.get(owner)!;
-  const member: object = (isStatic ? statics : members)[key]![part];
+  const member: object = (isStatic ? statics : members)[key]![role];
   strip(member);
   return member;
 }
@@ -57,8 +50,7 @@ export function createFunction(
   [, [make]]: Scope,
   form: Form,
   owner: object | undefined,
-  self: unknown,
-  parameters: readonly unknown[],
+  ...[self, ...parameters]: unknown[]
 ): { fn: object; home: object } {
   const home = make!(owner && privateView(owner)) as object;
   let fn = home;
@@ -70,7 +62,7 @@ export function createFunction(
   return { fn, home };
 }
 
-/** Gives an object the private members of a class without running its code. A base class makes the object. */
+/** Gives an object the private members of a class without running its code. Returns `target`, or a new object if the class extends nothing. */
 export function addPrivateMembers(owner: object, target: object): object {
   const { link, derived } = classes.get(owner)!;
   const parent: object = Object.getPrototypeOf(owner);
@@ -100,7 +92,7 @@ export function setPrivateField(owner: object, target: unknown, name: string, va
   classes.get(owner)!.link.privates[name]![1](target, value);
 }
 
-/** An argument that satisfies any pattern, so that no default value is evaluated. */
+/** Can be destructured in any way, so that a constructor evaluates none of its parameters' defaults. */
 const ANYTHING: object = new Proxy(
   {},
   {
@@ -129,6 +121,7 @@ function privateView(owner: object): (target: unknown) => object {
     );
 }
 
+/** Removes the own properties, and returns them. */
 export function strip(value: object): Descriptors {
   const descriptors = Object.getOwnPropertyDescriptors(value);
   for (const key of Reflect.ownKeys(value)) Reflect.deleteProperty(value, key);

@@ -6,17 +6,22 @@ import {
   createFunction,
   setPrivateField,
   strip,
-  type Scope,
 } from "./build-code.js";
 import { createData, fillData } from "./build-data.js";
 import { Kind } from "./format.js";
+import type { Factory, Heads, Resolved } from "./nodes.js";
 import { findDifference } from "./outline.js";
-import { ReadNode, valueOf } from "./reader.js";
+import { ReadNode, valueOf, type ReadSlot } from "./reader.js";
 import type { Revivers } from "./types.js";
 
 /** Kinds that run code which may look at other values, and so wait until those are complete. */
 export function runsCode({ kind }: ReadNode): boolean {
   return kind === Kind.Module || kind === Kind.Rerun || kind === Kind.StandIn || kind === Kind.Member;
+}
+
+/** The host wrote each head as a `Shape` of its kind, so here it needs no check. */
+function resolve({ kind, head }: ReadNode): Resolved {
+  return { kind, head: head.map(valueOf) } as Resolved;
 }
 
 /** Turns single nodes from the host into values. */
@@ -28,15 +33,25 @@ export class Builder {
     private readonly revivers: Revivers,
   ) {}
 
-  /** In an array, because the value may be a promise. */
+  /** Makes a node for which `runsCode` holds. The value comes in an array, so that a promise is not awaited. */
   async run(node: ReadNode): Promise<[unknown]> {
-    const [first, second] = node.head.map(valueOf);
-    if (node.kind === Kind.Module) return [await this.modules.load(first as string)];
-    if (node.kind === Kind.Member) return [member(node)];
-    if (node.kind === Kind.Rerun) return [await rerun(first as Scope, second as string)];
-    const reviver = this.revivers[first as string];
-    if (!reviver) throw new Error(`No reviver for a stand-in of kind "${first}".`);
-    return [reviver(second as never)];
+    const resolved = resolve(node);
+    switch (resolved.kind) {
+      case Kind.Module:
+        return [await this.modules.load(...resolved.head)];
+      case Kind.Member:
+        return [member(resolved.head, node.body[0])];
+      case Kind.Rerun:
+        return rerun(...resolved.head);
+      case Kind.StandIn: {
+        const [kind, data] = resolved.head;
+        const reviver = this.revivers[kind];
+        if (!reviver) throw new Error(`No reviver for a stand-in of kind "${kind}".`);
+        return [Reflect.apply(reviver, undefined, [data])];
+      }
+      default:
+        throw new Error(`A node of kind ${node.kind} runs no code.`);
+    }
   }
 
   create(node: ReadNode): unknown {
@@ -62,86 +77,74 @@ export class Builder {
 
   private createBare(node: ReadNode): unknown {
     if (node.kind < Kind.WeakMap) return createData(node);
-    const head = node.head.map(valueOf);
-    const [first, second, third] = head;
-    switch (node.kind) {
+    const resolved = resolve(node);
+    switch (resolved.kind) {
       case Kind.WeakMap:
         return new WeakMap();
       case Kind.WeakSet:
         return new WeakSet();
       case Kind.WeakRef:
-        return new WeakRef(first as object);
+        return new WeakRef(...resolved.head);
       case Kind.Promise: {
-        const promise = new Promise((resolve, reject) =>
-          this.completions.set(node, first ? resolve : reject),
+        const [isFulfilled] = resolved.head;
+        const promise = new Promise((fulfil, reject) =>
+          this.completions.set(node, isFulfilled ? fulfil : reject),
         );
         promise.catch(() => {});
         return promise;
       }
       case Kind.AbortedSignal:
-        return AbortSignal.abort(first);
+        return AbortSignal.abort(...resolved.head);
       case Kind.Proxy:
-        return new Proxy(first as object, second as object);
+        return new Proxy(...resolved.head);
       case Kind.Bound: {
-        const bound: object = Reflect.apply(Function.prototype.bind, first, head.slice(1));
+        const [target, ...given] = resolved.head;
+        const bound: object = Reflect.apply(Function.prototype.bind, target, given);
         strip(bound);
         return bound;
       }
       case Kind.Scope: {
-        const factory =
-          typeof first === "number" ? this.modules.script(first) : (first as Scope)[1][second as number];
-        return (factory as () => Scope)();
+        const { head } = resolved;
+        return head.length === 1 ? (this.modules.script(head[0]) as Factory)() : head[0][1][head[1]]!();
       }
       case Kind.Function: {
-        const { fn, home } = createFunction(
-          first as Scope,
-          second as never,
-          third as never,
-          head[3],
-          head.slice(4),
-        );
+        const { fn, home } = createFunction(...resolved.head);
         this.completions.set(node, (prototype) => Object.setPrototypeOf(home, prototype as object));
         return fn;
       }
-      case Kind.Class:
-        return createClass(first as Scope, head.slice(1));
-      case Kind.ClassPart:
-        if (head.length === 1) return Reflect.get(first as object, "prototype");
-        return classMember(first as object, second as boolean, third as string, head[3] as never);
+      case Kind.Class: {
+        const [scope, ...keys] = resolved.head;
+        return createClass(scope, keys);
+      }
+      case Kind.ClassPart: {
+        const { head } = resolved;
+        return head.length === 1 ? Reflect.get(head[0], "prototype") : classMember(...head);
+      }
       case Kind.ModuleVariable:
-        return this.modules.moduleVariable(first as string, second as string);
+        return this.modules.moduleVariable(...resolved.head);
       default:
         return createData(node);
     }
   }
 }
 
-async function rerun([, [run]]: Scope, opening: string): Promise<unknown> {
+async function rerun(...[[, [run]], message]: Heads[Kind.Rerun]): Promise<[unknown]> {
   try {
-    return await run!();
+    return [await run!()];
   } catch (cause) {
     throw new Error(
-      opening.replace("%s", () => String(cause)),
+      message.replace("%s", () => String(cause)),
       { cause },
     );
   }
 }
 
-function member({ head, body }: ReadNode): unknown {
-  const [owner, message, outline, ...path] = head.map(valueOf) as [
-    object | null,
-    string,
-    string | null | undefined,
-    ...string[],
-  ];
+function member([owner, message, outline, ...path]: Heads[Kind.Member], copy: ReadSlot): unknown {
   let value: unknown = owner ?? globalThis;
   for (const key of path) value = (value as Record<string, unknown> | null | undefined)?.[key];
-  const difference = outline
-    ? findDifference(value, outline)
-    : value === undefined && outline !== null
-      ? ""
-      : undefined;
+  const isMissing = value === undefined && outline !== null;
+  const difference = isMissing ? "" : outline ? findDifference(value, outline) : undefined;
   if (difference === undefined) return value;
-  if (body[0] instanceof ReadNode) return valueOf(body[0]);
+  if (copy instanceof ReadNode) return valueOf(copy);
   throw new Error(message.replace("%s", () => difference && ` at \`${difference.replace(/^\./, "")}\``));
 }

@@ -28,7 +28,7 @@ function add(names: string, kind: Kind, is: BuiltInType["is"], type?: unknown): 
 }
 
 /** For types that have no check of their own: their members throw on anything else. */
-const answers =
+const succeeds =
   <T>(ask: (value: T) => unknown) =>
   (value: object): boolean => {
     try {
@@ -60,34 +60,34 @@ add("Promise", Kind.Promise, types.isPromise);
 add(
   "DOMException",
   Kind.DOMException,
-  answers<DOMException>((error) => error.code),
+  succeeds<DOMException>((error) => error.code),
 );
 add(
   "URL",
   Kind.URL,
-  answers<URL>((url) => url.href),
+  succeeds<URL>((url) => url.href),
   URL,
 );
 add(
   "URLSearchParams",
   Kind.URLSearchParams,
-  answers<URLSearchParams>((query) => query.has("")),
+  succeeds<URLSearchParams>((query) => query.has("")),
   URLSearchParams,
 );
 add(
   "Headers",
   Kind.Headers,
-  answers<Headers>((headers) => headers.has("a")),
+  succeeds<Headers>((headers) => headers.has("a")),
 );
 add(
   "WeakRef",
   Kind.WeakRef,
-  answers<WeakRef<object>>((reference) => reference.deref()),
+  succeeds<WeakRef<object>>((reference) => reference.deref()),
 );
 add(
   "AbortSignal",
   Kind.AbortedSignal,
-  answers<AbortSignal>((signal) => signal.aborted),
+  succeeds<AbortSignal>((signal) => signal.aborted),
 );
 
 export function builtInTypeNamed(name: string): BuiltInType | undefined {
@@ -102,7 +102,7 @@ export function constructorOf(prototype: object): Constructor | undefined {
   return ownValue(constructor, "prototype") === prototype ? (constructor as Constructor) : undefined;
 }
 
-/** Fake timers make dates of a subclass, and disguise each with the real `constructor`. */
+/** Fake timers make dates of a subclass, and give each the real `Date` as its own `constructor`. */
 export function isFakeDate(value: object): boolean {
   return types.isDate(value) && ownValue(value, "constructor") === RealDate;
 }

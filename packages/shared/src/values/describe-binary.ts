@@ -2,7 +2,8 @@ import { Buffer } from "node:buffer";
 import { inspect, types } from "node:util";
 import { builtin } from "./builtin.js";
 import { builtInTypeNamed, type BuiltInType } from "./built-in-types.js";
-import { Kind, type Reference, type Shape } from "./format.js";
+import { Kind, type Reference } from "./format.js";
+import type { Shape } from "./nodes.js";
 import type { Graph } from "./graph.js";
 import { Refusal } from "./refusal.js";
 
@@ -46,7 +47,7 @@ export class Views {
   private buffer(view: ArrayBufferView): Reference {
     const { buffer, byteOffset, byteLength } = view;
     let pool = this.pools.get(buffer);
-    if (!pool && !isPooled(view)) return this.graph.slot(buffer, BUFFER) as Reference;
+    if (!pool && !isPooled(view)) return this.graph.slot(buffer, BUFFER);
     if (!pool) {
       this.graph.writer.ensureRoom((this.pools.size + 1) * buffer.byteLength);
       pool = { reference: this.graph.reserve(BUFFER), covered: new Uint8Array(buffer.byteLength) };
@@ -79,7 +80,7 @@ export function keysOfView(view: ArrayBufferView, { name }: BuiltInType): (strin
   return Reflect.ownKeys(view).slice(view.length);
 }
 
-/** Compares with a list of the same length. `inspect` is the only way to the other keys that skips the indices. */
+/** `bare` is a list of the same length with no other keys. Only `inspect` shows those keys without listing every index. */
 export function hasOnlyIndices(list: object, bare: object): boolean {
   const options = { showHidden: true, maxArrayLength: 0, depth: 0, customInspect: false, getters: false };
   return (

@@ -3,8 +3,9 @@ import type { URL } from "node:url";
 import { createSparseArray } from "./build-data.js";
 import { isFakeDate, isNative, RealDate, type BuiltInType } from "./built-in-types.js";
 import { describeArrayBuffer, hasOnlyIndices, keysOfView, Views } from "./describe-binary.js";
-import { Flag, isObject, Kind, ownValue, SLOT_SIZE, type Shape, type Slot } from "./format.js";
+import { Flag, isObject, Kind, ownValue, SLOT_SIZE, type Slot } from "./format.js";
 import type { Edge, Graph } from "./graph.js";
+import type { ExportPlace, Shape } from "./nodes.js";
 
 type Key = string | symbol;
 
@@ -15,13 +16,13 @@ const EMITTER_SYMBOLS = new Set<Key>(Object.getOwnPropertySymbols(new EventEmitt
 const KEY = { text: ".<key>" };
 const CONTENTS = { text: ".valueOf()" };
 
-export function describeSymbol(symbol: symbol): Shape {
+export function describeSymbol(symbol: symbol, exported: ExportPlace = []): Shape {
   const name = WELL_KNOWN.get(symbol);
   if (name) return { kind: Kind.Symbol, head: ["well-known", name] };
   const key = Symbol.keyFor(symbol);
   return {
     kind: Kind.Symbol,
-    head: key === undefined ? ["unique", symbol.description] : ["registered", key],
+    head: key === undefined ? ["unique", symbol.description, ...exported] : ["registered", key],
   };
 }
 
@@ -33,9 +34,9 @@ export function isUniqueSymbol(value: unknown): value is symbol {
 export class DataDescriber {
   private readonly views: Views;
   private readonly urls: URL[] = [];
-  private readonly queries: { id: number; shape: Shape }[] = [];
+  private readonly queries: { id: number; shape: Shape<Kind.URLSearchParams> }[] = [];
 
-  /** `readAccessor` is for the direction in which functions cannot travel. */
+  /** With `readAccessor`, a getter's value travels instead of the getter, as it must on the way back to the host. */
   constructor(
     private readonly graph: Graph,
     private readonly readAccessor?: (owner: object, key: Key) => unknown,
@@ -123,19 +124,22 @@ export class DataDescriber {
   /** Goes through the built-in prototype, since a subclass may override what reads the contents. */
   private contents(value: object, type: BuiltInType): Shape | undefined {
     const { kind } = type;
-    const read = (key: string): never => Reflect.get(type.type()!.prototype, key, value) as never;
-    const call = (key: string): never => Reflect.apply(read(key), value, []) as never;
+    const read = <Result = string>(key: string): Result => Reflect.get(type.type()!.prototype, key, value);
+    const call = <Result = string>(key: string): Result => read<() => Result>(key).call(value);
     switch (kind) {
       case Kind.Map:
         return { kind, body: this.entries(call("entries")) };
       case Kind.Set:
-        return { kind, body: Array.from(call("values"), (item, index) => this.graph.slot(item, index)) };
+        return {
+          kind,
+          body: Array.from(call<Iterable<unknown>>("values"), (item, index) => this.graph.slot(item, index)),
+        };
       case Kind.Date:
         return { kind, head: [RealDate.prototype.getTime.call(value)] };
       case Kind.RegExp:
         return { kind, head: [read("source"), read("flags")] };
       case Kind.Boxed:
-        return { kind, head: [this.graph.slot(call("valueOf"), CONTENTS)] };
+        return { kind, head: [this.graph.slot(call<unknown>("valueOf"), CONTENTS)] };
       case Kind.Error:
         return { kind, head: [type.name] };
       case Kind.DOMException:
@@ -148,7 +152,7 @@ export class DataDescriber {
         this.urls.push(value as URL);
         return { kind, head: [read("href")] };
       case Kind.URLSearchParams:
-        return { kind, head: [call("toString")] };
+        return { kind, head: [call<string>("toString")] };
       case Kind.Headers:
         return { kind, body: this.entries(call("entries")) };
       case Kind.EventEmitter:

@@ -12,8 +12,9 @@ import {
 } from "./built-in-types.js";
 import { DataDescriber, describeSymbol, isUniqueSymbol } from "./describe-data.js";
 import { DEEPEST_EXPORT, visitExports } from "./exports.js";
-import { Flag, Kind, SIZE_LIMIT, TooLarge, type Shape, type Slot } from "./format.js";
+import { Flag, Kind, SIZE_LIMIT, TooLarge, type Slot } from "./format.js";
 import { Graph, pathText } from "./graph.js";
+import type { ExportPlace, Head, Shape } from "./nodes.js";
 import { privateFieldsOf } from "./private-fields.js";
 import { an, Refusal } from "./refusal.js";
 import type { Encoded } from "./types.js";
@@ -86,7 +87,7 @@ class Encoder {
   private readonly graph = new Graph();
   private readonly data: DataDescriber;
   private readonly prototypes = new Map<object | null, { ancestry: Ancestry; slot: Slot }>();
-  private exported: Map<unknown, Slot[]> | undefined;
+  private exported: Map<unknown, ExportPlace> | undefined;
 
   constructor(
     private readonly origins: Origins,
@@ -125,11 +126,8 @@ class Encoder {
   private describe(value: object | symbol): Shape {
     const sent = this.origins.sent.get(value);
     if (sent !== undefined) return { kind: Kind.Sent, head: [sent] };
-    if (typeof value === "symbol") {
-      const shape = describeSymbol(value);
-      if (isUniqueSymbol(value)) shape.head!.push(...this.exportOf(value));
-      return shape;
-    }
+    if (typeof value === "symbol")
+      return describeSymbol(value, isUniqueSymbol(value) ? this.exportOf(value) : []);
     if (typeof value === "function") throw new Refusal("it is a function", RETURN_DATA);
     if (types.isProxy(value)) throw new Refusal("it is a Proxy", RETURN_DATA);
 
@@ -149,7 +147,7 @@ class Encoder {
     return shape;
   }
 
-  /** What an error's class says of it would be lost where the host lacks the class or the private fields. */
+  /** Copies what an error inherits, such as its `name`: the host may lack its class, and lacks its private fields. */
   private addInherited(shape: Shape, error: object, { custom }: Ancestry, hasPrivates: boolean): void {
     const keys = new Set<string>();
     for (const prototype of custom) {
@@ -185,7 +183,7 @@ class Encoder {
       const constructor = constructorOf(link);
       if (constructor) {
         const origin = this.origins.sentPrototype(link);
-        const place = origin === undefined ? this.exportOf(constructor) : [origin];
+        const place: ExportPlace | [number] = origin === undefined ? this.exportOf(constructor) : [origin];
         slot = this.prototypeNode([nameOf(constructor), slot, ...place], isError ? [] : gettersOf(link));
       } else if (link === prototype && !isError) slot = this.graph.slot(link, PROTOTYPE);
     }
@@ -193,15 +191,15 @@ class Encoder {
     return known;
   }
 
-  private prototypeNode(head: Slot[], body?: Slot[]): Slot {
+  private prototypeNode(head: Head<Kind.Prototype>, body?: Slot[]): Slot {
     return this.graph.nest(PROTOTYPE, () => ({ kind: Kind.Prototype, head, body }));
   }
 
   /** The id of the module that exports the value, and its path there. */
-  private exportOf(value: unknown): Slot[] {
+  private exportOf(value: unknown): ExportPlace {
     if (value === builtin("assert").AssertionError) return ["node:assert", "AssertionError"];
     if (!this.exported) {
-      const exported = (this.exported = new Map<unknown, Slot[]>());
+      const exported = (this.exported = new Map<unknown, ExportPlace>());
       for (const [id, namespace] of this.origins.modules.loaded()) {
         if (id.startsWith("node:")) continue;
         visitExports(namespace, DEEPEST_EXPORT, (member, path) => {

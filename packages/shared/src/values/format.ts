@@ -1,9 +1,9 @@
-/** What a node of an encoded graph is. The comments give the slots of its head, then of its body. */
+/** What a node of an encoded graph is. `Heads` in nodes.ts has what each is made from. */
 export enum Kind {
-  /** Body: the encoded value. Always node 0. */
+  /** Always node 0. Body: the encoded value. */
   Root,
   Object,
-  /** Head: length. Body: the leading run of ordinary elements. */
+  /** Body: the elements up to the first hole or unusual property. */
   Array,
   /** Body: keys and values in turn. */
   Map,
@@ -13,56 +13,46 @@ export enum Kind {
   Boxed,
   Error,
   DOMException,
-  /** Head: bytes, and whether it is shared. */
   ArrayBuffer,
-  /** Head: type, buffer, offset, length. */
+  /** A typed array, a Buffer or a DataView. */
   View,
   URL,
-  /** Head: the query, or the URL that it belongs to. */
   URLSearchParams,
   Headers,
   EventEmitter,
-  /** Head: "unique", "registered" or "well-known", and the text. */
   Symbol,
 
-  // Only on the way in.
+  // Only from the host to the container.
   WeakMap,
   WeakSet,
   WeakRef,
-  /** Head: whether it is fulfilled. Body: its result. */
+  /** Body: what it settled with. */
   Promise,
   AbortedSignal,
   Proxy,
-  /** Head: target, `this`, arguments. */
   Bound,
-  /** Head: the parent scope or a script's index, and the index in the parent. Body: its variables. */
+  /** One instance of a generated scope. Body: the values of its variables. */
   Scope,
-  /** Head: scope, `Form`, the class whose private names it uses, `this`, arguments. Body: what `super` is. */
+  /** Body: what `super` is. */
   Function,
-  /** Head: scope, computed field keys. */
   Class,
-  /** Head: class, then nothing for its prototype, or whether static, key, and "value", "get" or "set". */
+  /** A class's prototype or one of its methods, which the text of the class has made already. */
   ClassPart,
-  /** Head: id. */
   Module,
-  /** Head: module id, name. */
+  /** A variable that Vitest or istanbul declares around a module, such as `require`. */
   ModuleVariable,
-  /** Head: scope, the message in case it throws. Its value holds what the declaration declares. */
+  /** Runs a declaration again. Its value is an array of what that declares. */
   Rerun,
-  /** Head: owner (null for `globalThis`), message, outline, path. Body: a copy for when the outline differs. */
+  /** A value that the container has its own of. Body: a copy, to use if that differs from the host's. */
   Member,
-  /** Head: kind, data. */
   StandIn,
 
-  // Only on the way back.
-  /** Head: the id of a node that the host sent. */
+  // Only from the container to the host.
+  /** A value that the host sent and still has. */
   Sent,
-  /**
-   * Head: class name, parent, then the id of a sent node, or null for a built-in type, or a module id and a path.
-   * Body: the names of its getters.
-   */
+  /** The prototype of a class. Body: the names of its getters. */
   Prototype,
-  /** Head: the text that replaces a value which is not data. */
+  /** The text that replaces a value which is not data. */
   Description,
 }
 
@@ -71,10 +61,11 @@ export enum Form {
   Itself,
   /** The only property of an object. */
   Method,
-  /** The result of an object's only method, which lends it `this`, `arguments` and `super`. */
+  /** An arrow that an object's only method returns, so that it has that call's `this`, `arguments` and `super`. */
   BoundArrow,
 }
 
+/** A property's attributes. */
 export enum Flag {
   Writable = 1,
   Enumerable = 2,
@@ -83,11 +74,13 @@ export enum Flag {
   Accessor = 8,
 }
 
+/** The first byte of a slot. */
 export enum Tag {
   Undefined,
   Null,
   False,
   True,
+  /** An unsigned 32-bit integer. */
   Natural,
   Double,
   BigInt,
@@ -98,6 +91,7 @@ export enum Tag {
   Recalled,
   Reference,
   InlineBytes,
+  /** Bytes that travel as the next part of the message. */
   Part,
 }
 
@@ -118,13 +112,14 @@ export interface Reference {
 export type Slot<Node = Reference> =
   undefined | null | boolean | number | bigint | string | Uint8Array | Node;
 
-export interface Shape<Node = Reference> {
+/** A node as it is written and read. `Shape` in nodes.ts says what the head of each kind holds. */
+export interface RawNode<Node = Reference> {
   kind: Kind;
   /** What it takes to create the value. */
   head?: Slot<Node>[];
   /** What is put in afterwards, and so may lead back to it. */
   body?: Slot<Node>[];
-  /** Undefined for the one that the kind has by nature. */
+  /** Undefined for the usual prototype of the kind. */
   prototype?: Slot<Node>;
   /** Key and value; or flags, key and value; or flags, key, getter and setter. */
   properties?: Slot<Node>[];

@@ -1,4 +1,5 @@
-import { isObject, Kind, nodeSize, type Reference, type Shape, type Slot } from "./format.js";
+import { isObject, Kind, nodeSize, type Reference, type Slot } from "./format.js";
+import type { Shape } from "./nodes.js";
 import type { Encoded } from "./types.js";
 import { Writer } from "./writer.js";
 
@@ -26,6 +27,9 @@ export class Graph {
   private readonly ids = new Map<unknown, number>();
   private next = 1;
 
+  /** A primitive as it is. Anything else gets a node, which `drain` describes later. */
+  slot(value: object | symbol, edge: Edge): Reference;
+  slot(value: unknown, edge: Edge): Slot;
   slot(value: unknown, edge: Edge): Slot {
     if (!isObject(value) && typeof value !== "symbol") return value as Slot;
     let id = this.ids.get(value);
@@ -49,7 +53,7 @@ export class Graph {
     this.sizes[id] = this.writer.size - before;
   }
 
-  /** Writes a further node whose children count as its own. */
+  /** Writes a node that has no value on this side. What `describe` meets becomes its children. */
   nest(edge: Edge, describe: () => Shape): Reference {
     const parent = this.current;
     const reference = this.reserve(edge);
@@ -83,7 +87,7 @@ export class Graph {
   }
 
   private add(value: unknown, edge: Edge): number {
-    // Those that wait will count at least this much.
+    // The nodes that are not written yet will count at least this much.
     this.writer.ensureRoom((this.values.length - this.next) * nodeSize(Kind.Object));
     this.parents.push(this.current);
     this.edges.push(edge);

@@ -40,7 +40,7 @@ export class Inspector {
     return answer.result as Result;
   }
 
-  /** Lends the protocol's id for a value. Every id made in `group` meanwhile is released afterwards. */
+  /** Calls `use` with the protocol's id for a value. That id, and any other made in `group`, is released afterwards. */
   withId<Result>(value: object, use: (objectId: string, group: string) => Result): Result {
     try {
       this.box.value = value;
@@ -75,7 +75,7 @@ export class Inspector {
     });
   }
 
-  /** One slot of each value. Most of the cost of a look is getting there and back, which these share. */
+  /** One slot of each value. Cheaper than `hidden` for each, since the values pass to and from the protocol together. */
   slotOfEach(values: readonly object[], slotName: string): unknown[] {
     return this.withId(values, (objectId) => {
       const { result } = this.post<{ result: Property[] }>("Runtime.getProperties", {

@@ -5,8 +5,8 @@ import { isObject } from "./format.js";
 import { pathText } from "./graph.js";
 import { privateFieldsOf, slotOf } from "./private-fields.js";
 
-// An outline is what can be seen of a value from outside. The host sends one with each value that the
-// container makes for itself, so that the container can tell whether it made the same.
+// An outline lists a value's properties, entries and private fields, at any depth, as JSON. The host sends one
+// with each value that the container makes for itself, so that the container can tell whether it made the same.
 
 /** A primitive as text, the index of another entry, or null for what is not compared. */
 type Mark = string | number | null;

@@ -18,7 +18,7 @@ export function slotOf(value: object, name: string): unknown {
 
 const mayHaveFields = new WeakMap<object, boolean>();
 
-/** An instance's private fields. The inspector is asked only where the text of a class suggests some. */
+/** An instance's private fields. The inspector is asked only if the text of one of its classes has a `.#name`. */
 export function privateFieldsOf(instance: object): Hidden["privates"] {
   const prototype: object | null = Object.getPrototypeOf(instance);
   if (prototype === null || prototype === Object.prototype) return [];

@@ -1,10 +1,12 @@
 import { Buffer } from "node:buffer";
-import { Has, Kind, nodeSize, SIZE_LIMIT, SLOT_SIZE, Tag, type Shape, type Slot } from "./format.js";
+import { Has, Kind, nodeSize, SIZE_LIMIT, SLOT_SIZE, Tag, type RawNode, type Slot } from "./format.js";
 import type { Encoded } from "./types.js";
 
-const NONE = Object.freeze([]) as never[];
+/** Shared by all nodes, to save memory. */
+const NONE: ReadSlot[] = [];
+Object.freeze(NONE);
 
-export class ReadNode implements Shape<ReadNode> {
+export class ReadNode implements RawNode<ReadNode> {
   kind = Kind.Root;
   head: ReadSlot[] = NONE;
   body: ReadSlot[] = NONE;

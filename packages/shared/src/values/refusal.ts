@@ -1,4 +1,4 @@
-/** Why a value cannot travel. Whoever catches it adds the way to the value. */
+/** Why a value cannot travel. The code that catches it adds the path to the value. */
 export class Refusal extends Error {
   constructor(
     /** Completes "Cannot send `x`: …", as in "it is an open net.Socket". */

@@ -1,15 +1,15 @@
 import type { Modules } from "../modules/manifest.js";
-import type { Scope } from "./build-code.js";
 import { Builder, runsCode } from "./builder.js";
 import { constructorOf } from "./built-in-types.js";
 import { encode, encodeLeniently, type Origins } from "./encode.js";
 import { isObject, Kind } from "./format.js";
+import type { Scope } from "./nodes.js";
 import { ReadNode, readNodes, valueOf, type ReadSlot } from "./reader.js";
 import type { EarlyRoots, Encoded, Revived, Revivers } from "./types.js";
 
 /**
- * Brings a capture to life. Before any module loads, `onStart` gets a way to single roots, for those that
- * loading a module needs, such as the factory of a mock.
+ * Rebuilds captured values. Loading a module may need one of them, such as a mock's factory, so `onStart` is called
+ * before any module loads, with a function that builds a single root.
  */
 export async function revive(
   values: Encoded,
@@ -61,7 +61,7 @@ class Assembly {
     this.flush();
   }
 
-  /** Runs the code that a value depends on, innermost first. A nested call leaves out what is under way. */
+  /** Runs the code that a value depends on, innermost first. A call from within that code skips what has started. */
   async complete(slot: ReadSlot): Promise<void> {
     let pending = slot instanceof ReadNode ? this.codeBelow(slot) : [];
     while (pending.length > 0) {

@@ -1,7 +1,7 @@
 /** Encoded values: binary parts that travel as they are, never joined into one buffer. */
 export type Encoded = readonly Uint8Array[];
 
-/** A value that travels by another layer's rules: `data` is captured, and the reviver of that kind rebuilds it. */
+/** A value that is not copied, such as a spy: `data` is captured, and the reviver of that kind rebuilds it. */
 export interface StandIn {
   readonly kind: string;
   readonly data: unknown;
@@ -18,5 +18,5 @@ export interface Revived {
   encodeLeniently(value: unknown): Encoded;
 }
 
-/** Gives one root before the others are alive, having built only what it leads to. */
+/** Builds one root, and only what that leads to, before the others exist. */
 export type EarlyRoots = (name: string) => Promise<unknown>;

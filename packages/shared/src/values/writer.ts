@@ -1,5 +1,5 @@
 import { Buffer } from "node:buffer";
-import { Has, nodeSize, SIZE_LIMIT, SLOT_SIZE, Tag, TooLarge, type Shape, type Slot } from "./format.js";
+import { Has, nodeSize, SIZE_LIMIT, SLOT_SIZE, Tag, TooLarge, type RawNode, type Slot } from "./format.js";
 import type { Encoded } from "./types.js";
 
 const SMALLEST_PART = 64 * 1024;
@@ -21,7 +21,7 @@ export class Writer {
     if (this.size + bytes > SIZE_LIMIT) throw new TooLarge();
   }
 
-  node(id: number, { kind, head, body, prototype, properties, privates, inextensible }: Shape): void {
+  node(id: number, { kind, head, body, prototype, properties, privates, inextensible }: RawNode): void {
     this.count(nodeSize(kind));
     this.natural(id);
     this.natural(kind);
@@ -94,7 +94,7 @@ export class Writer {
     this.offset += this.buffer.write(value, this.offset, length, encoding);
   }
 
-  /** Copies them, since they are sent later. */
+  /** Copies the bytes, since their owner may change them before they are sent. */
   private bytes(bytes: Uint8Array): void {
     this.count(bytes.length);
     if (bytes.length >= SMALLEST_PART) {

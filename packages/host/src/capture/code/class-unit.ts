@@ -1,3 +1,4 @@
+import type { MethodPlace } from "../../../../shared/src/values/nodes.js";
 import { Refusal } from "../../../../shared/src/values/refusal.js";
 import { isFunction, type ClassNode, type Node, type NodeOf, type Range, type Syntax } from "./syntax.js";
 import { edited, insertion, LINK, perNode, replacement, survey, type Edit, type Unit } from "./unit.js";
@@ -9,13 +10,13 @@ import { withoutCounters } from "./variables.js";
  */
 export interface ClassUnit extends Unit {
   /** For the function of each public method: whether it is static, its key in the shipped text, and its role. */
-  readonly methods: ReadonlyMap<Node, readonly [boolean, string, "value" | "get" | "set"]>;
+  readonly methods: ReadonlyMap<Node, MethodPlace>;
   /** The computed keys of instance fields, whose values the text is given. */
   readonly fieldKeys: readonly Node[];
   readonly privateFields: readonly string[];
   readonly privateStaticFields: readonly string[];
   /** Whether its instances have private fields or methods. */
-  readonly marksInstances: boolean;
+  readonly hasInstancePrivates: boolean;
 }
 
 type Member = NodeOf<"MethodDefinition" | "PropertyDefinition">;
@@ -23,8 +24,8 @@ type Member = NodeOf<"MethodDefinition" | "PropertyDefinition">;
 export const classUnit = perNode((syntax: Syntax, node: ClassNode): ClassUnit => {
   const members = node.body.body.filter((member): member is Member => member.type !== "StaticBlock");
   const privates = members.filter(({ key }) => key.type === "PrivateIdentifier");
-  const marksInstances = privates.some((member) => !member.static);
-  const methods = new Map<Node, [boolean, string, "value" | "get" | "set"]>();
+  const hasInstancePrivates = privates.some((member) => !member.static);
+  const methods = new Map<Node, MethodPlace>();
   const fieldKeys: Node[] = [];
   const edits: Edit[] = [];
   const dropped: Range[] = [];
@@ -40,8 +41,9 @@ export const classUnit = perNode((syntax: Syntax, node: ClassNode): ClassUnit =>
       drop(member, privates.includes(member) ? `;static ${syntax.textOf(member.key)};` : ";");
     } else if (member.type === "PropertyDefinition") {
       if (member.computed) drop(member.key, `${LINK}.keys[${fieldKeys.push(member.key) - 1}]`);
-      // A function does nothing until it is called, and would lose its name in a conditional.
-      if (marksInstances && member.value && !isFunction(member.value)) {
+      // Skips the initializer while the agent only adds private members. A function is left alone: making it has no
+      // effect, and inside a conditional it would not be named after its field.
+      if (hasInstancePrivates && member.value && !isFunction(member.value)) {
         edits.push(
           insertion(member.value.start, `${LINK}.blank ? undefined : (`),
           insertion(member.value.end, ")"),
@@ -49,7 +51,7 @@ export const classUnit = perNode((syntax: Syntax, node: ClassNode): ClassUnit =>
       }
     } else if (member.kind === "constructor") {
       const stop = `if (${LINK}.blank) { ${node.superClass ? "super(); " : ""}return; }`;
-      if (marksInstances) edits.push(insertion(member.value.body.start + 1, stop));
+      if (hasInstancePrivates) edits.push(insertion(member.value.body.start + 1, stop));
     } else if (!privates.includes(member)) {
       const key = member.computed ? `${LINK}${index}` : literalKey(member);
       if (member.computed) drop(member.key, JSON.stringify(key));
@@ -80,7 +82,7 @@ export const classUnit = perNode((syntax: Syntax, node: ClassNode): ClassUnit =>
     fieldKeys: fieldKeys.map(withoutCounters),
     privateFields: fields(false),
     privateStaticFields: fields(true),
-    marksInstances,
+    hasInstancePrivates,
   };
 });
 

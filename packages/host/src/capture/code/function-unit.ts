@@ -23,7 +23,8 @@ export interface FunctionUnit extends Unit, Surroundings {
 export const functionUnit = perNode((syntax: Syntax, node: FunctionNode): FunctionUnit => {
   const edits: Edit[] = [];
   const own = node.type === "FunctionDeclaration" ? syntax.declaredBy(node).slice(0, 1) : [];
-  // As an expression it would bind its name to itself for good, but the variable may hold another by now.
+  // The declaration ships as an expression, inside which its name would always mean itself. If that variable is
+  // reassigned, the name is dropped, so that it means the variable.
   if (own[0] && isReassigned(own[0])) {
     own.pop();
     edits.push(replacement(node.id!, ""));
@@ -46,9 +47,9 @@ export const functionUnit = perNode((syntax: Syntax, node: FunctionNode): Functi
     const modifier = "static" in member && member.static ? "static".length : 0;
     return unit(Form.Method, "{ ", member.start + modifier, " }");
   }
-  const borrows = around.thisOwner !== undefined || around.usesArguments;
-  return borrows
-    ? unit(Form.BoundArrow, "{ lend() { return (", node.start, "); } }")
+  const usesOuterCall = around.thisOwner !== undefined || around.usesArguments;
+  return usesOuterCall
+    ? unit(Form.BoundArrow, "{ outer() { return (", node.start, "); } }")
     : unit(Form.Itself, "", node.start, "");
 });
 

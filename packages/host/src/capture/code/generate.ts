@@ -2,7 +2,7 @@ import type { Excerpt, GeneratedScript, HostScript } from "../../bundle/types.js
 import type { Variable } from "./syntax.js";
 import { LINK, type Piece, type Unit } from "./unit.js";
 
-/** A scope of generated code. Its value is a function that makes one instance of it: see the agent's `Scope`. */
+/** A scope of generated code. Its value is a function that makes one instance of it: see `Scope` in nodes.ts. */
 export interface GeneratedScope {
   readonly variables: readonly Variable[];
   readonly children: readonly (GeneratedScope | Unit)[];

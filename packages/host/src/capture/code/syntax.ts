@@ -1,6 +1,7 @@
 import { parse, type AnyNode } from "acorn";
 import { fullAncestor } from "acorn-walk";
 import { analyze, type Reference, type Scope, type ScopeManager, type Variable } from "eslint-scope";
+import type { Node as EstreeNode } from "estree";
 import type { HostScript } from "../../bundle/types.js";
 
 export type { AnyNode as Node, Reference, Scope, Variable };
@@ -15,6 +16,7 @@ export interface Range {
 
 /** acorn and eslint-scope describe the same nodes with different types. */
 export const asNode = (node: unknown): AnyNode => node as AnyNode;
+const asEstree = <Type extends EstreeNode>(node: unknown): Type => node as Type;
 
 export const contains = (outer: Range, inner: Range): boolean =>
   outer.start <= inner.start && inner.end <= outer.end;
@@ -40,7 +42,7 @@ export class Syntax {
 
   constructor(readonly script: HostScript) {
     const program = parse(script.source, { ecmaVersion: "latest", ranges: true });
-    this.scopes = analyze(program as never, { ecmaVersion: 2025, ignoreEval: true, fallback: "iteration" });
+    this.scopes = analyze(asEstree(program), { ecmaVersion: 2025, ignoreEval: true, fallback: "iteration" });
     fullAncestor(program, (node, _, ancestors) => this.parents.set(asNode(node), asNode(ancestors.at(-2))));
     this.nodes = [...this.parents.keys()].reverse().sort((a, b) => a.start - b.start || b.end - a.end);
     this.references = this.scopes.scopes
@@ -51,7 +53,7 @@ export class Syntax {
     this.lineStarts = [script.wrapperLength, ...Array.from(breaks, (match) => match.index + match[0].length)];
   }
 
-  /** The function or class that V8 places here. */
+  /** The function or class at a position that V8 gives as its `[[FunctionLocation]]`. */
   definitionAt(line: number, column: number): FunctionNode | ClassNode | undefined {
     const offset = this.lineStarts[line]! + column;
     let node: AnyNode | undefined = this.nodes[firstFrom(this.nodes, offset + 1, ({ start }) => start) - 1];
@@ -90,13 +92,13 @@ export class Syntax {
   scopesAround(node: AnyNode): Scope[] {
     const around: Scope[] = [];
     let scope: Scope | null = null;
-    for (const ancestor of this.ancestorsOf(node)) scope ??= this.scopes.acquire(ancestor as never, true);
+    for (const ancestor of this.ancestorsOf(node)) scope ??= this.scopes.acquire(asEstree(ancestor), true);
     for (; scope; scope = scope.upper) around.push(scope);
     return around;
   }
 
   declaredBy(node: AnyNode): Variable[] {
-    return this.scopes.getDeclaredVariables(node as never);
+    return this.scopes.getDeclaredVariables(asEstree(node));
   }
 
   textOf({ start, end }: Range): string {

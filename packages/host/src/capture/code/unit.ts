@@ -30,9 +30,9 @@ export interface FreeVariable {
   /** The offset of its first use. */
   readonly at: number;
   written: boolean;
-  /** Whether it is used outside any function of the unit. */
+  /** Whether it is used as soon as the unit is evaluated, rather than in a function that may be called later. */
   eager: boolean;
-  /** The names read from it, while it is used in no other way. */
+  /** The names of the members that are read from it. Undefined if it is used in any other way too. */
   members: Set<string> | undefined;
 }
 
@@ -50,7 +50,7 @@ export interface Unit {
 /** What a stretch of code uses from around it. */
 export interface Surroundings extends Omit<Unit, "pieces"> {
   readonly eagerGlobals: ReadonlySet<string>;
-  /** What lends it `this`: a function, a class member, or null at the top level. Undefined if it uses none. */
+  /** Whose `this` it uses: a function, a class member, or null at the top level. Undefined if it uses none. */
   readonly thisOwner: Node | null | undefined;
   readonly superOwner: Node | undefined;
   readonly usesArguments: boolean;

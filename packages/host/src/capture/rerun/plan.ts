@@ -11,9 +11,9 @@ import {
   isReassigned,
   withoutCounters,
 } from "../code/variables.js";
-import { lookUp, type Witness } from "../walk/closure.js";
-import { locate } from "../walk/message.js";
-import type { Decisions, VariableStep } from "../walk/pass.js";
+import { lookUp, type InspectedFunction } from "../pass/closure.js";
+import { locate } from "../pass/message.js";
+import type { Decisions, VariableStep } from "../pass/pass.js";
 
 // Whether running a variable's initializer again can be trusted to give what the host has.
 
@@ -31,13 +31,13 @@ export function hasInitializer(variable: Variable): boolean {
 /** Why the initializer cannot run again, if there is a reason. */
 export function obstacleToRerun(
   decisions: Decisions,
-  { use, unit, witness }: VariableStep,
+  { use, unit, inspected }: VariableStep,
 ): string | undefined {
-  return obstacle(decisions, unit, witness, use.variable, new Set());
+  return obstacle(decisions, unit, inspected, use.variable, new Set());
 }
 
 /** For `const b = a.b`, the step to `a`: that must be made again too, if it is not an import. */
-export function aliasedStep({ use, unit: { syntax }, witness }: VariableStep): VariableStep | undefined {
+export function aliasedStep({ use, unit: { syntax }, inspected }: VariableStep): VariableStep | undefined {
   const declaration = declarationOf(use.variable);
   if (declaration?.type !== "VariableDeclarator") return undefined;
   let root = withoutCounters(declaration.init!);
@@ -46,13 +46,13 @@ export function aliasedStep({ use, unit: { syntax }, witness }: VariableStep): V
   const found = unit.free.find(({ at }) => root.type === "Identifier" && at === root.start);
   if (!found || importSpecifierOf(syntax, found.variable) || isModuleVariable(found.variable))
     return undefined;
-  return lookUp(witness, found.variable) && { text: "", use: found, unit, witness };
+  return lookUp(inspected, found.variable) && { text: "", use: found, unit, inspected };
 }
 
 function obstacle(
   decisions: Decisions,
   user: Unit,
-  witness: Witness,
+  inspected: InspectedFunction,
   variable: Variable,
   seen: Set<Variable>,
 ): string | undefined {
@@ -73,7 +73,7 @@ function obstacle(
   for (const { variable: needed, eager } of unit.free) {
     if (seen.has(needed) || isModuleVariable(needed) || importSpecifierOf(syntax, needed)) continue;
     if (eager && isReassigned(needed)) return `it is made from \`${needed.name}\`, which is reassigned`;
-    const found = lookUp(witness, needed) ? undefined : obstacle(decisions, user, witness, needed, seen);
+    const found = lookUp(inspected, needed) ? undefined : obstacle(decisions, user, inspected, needed, seen);
     if (found) return found;
   }
   return undefined;
@@ -88,7 +88,7 @@ function unitOrReason(syntax: Syntax, variable: Variable): DeclarationUnit | str
   }
 }
 
-/** Whether it looks like a fact about the machine or like a spy, for which only the host's own will do. */
+/** Whether a declaration seems to read the machine or make a spy, so that running it again would give another value. */
 function belongsToHost({ loaded }: Decisions, { syntax, eagerGlobals, free }: DeclarationUnit): boolean {
   if (HOST_GLOBALS.some((name) => eagerGlobals.has(name))) return true;
   return free.some(({ variable, eager, members }) => {

@@ -1,14 +1,13 @@
 import { types } from "node:util";
 import { isObject } from "../../../../shared/src/values/format.js";
-
 import { an, Refusal } from "../../../../shared/src/values/refusal.js";
 import { isReassigned } from "../code/variables.js";
-import { lookUp } from "../walk/closure.js";
-import { lineageOf } from "../walk/lineage.js";
-import { isVariableStep } from "../walk/message.js";
-import { Uncopyable, type Failure, type Pass, type VariableStep } from "../walk/pass.js";
+import { lookUp } from "../pass/closure.js";
+import { lineageOf } from "../pass/lineage.js";
+import { isVariableStep } from "../pass/message.js";
+import { Uncopyable, type Failure, type Pass, type VariableStep } from "../pass/pass.js";
 import { aliasedStep, hasInitializer, obstacleToRerun } from "./plan.js";
-import { append } from "../walk/sharing.js";
+import { append } from "../pass/lists.js";
 
 /**
  * For each value that could not be copied, looks for the nearest one around it that the container can make for
@@ -66,7 +65,7 @@ function planRerun(pass: Pass, step: VariableStep, value: unknown): string | und
   if (obstacle) return obstacle;
   const aliased = aliasedStep(step);
   if (aliased) {
-    const whole = lookUp(aliased.witness, aliased.use.variable)!.value;
+    const whole = lookUp(aliased.inspected, aliased.use.variable)!.value;
     const isImported = isObject(whole) && decisions.exports.find(whole);
     const further = isImported ? undefined : planRerun(pass, aliased, whole);
     if (!isImported && !decisions.reruns.has(whole)) return further;
@@ -75,24 +74,24 @@ function planRerun(pass: Pass, step: VariableStep, value: unknown): string | und
   return undefined;
 }
 
-/** An argument may be held by a constant that the function sees but does not use. */
+/** The constants around the function, used or not: one may hold an argument that cannot be copied, and can make it again. */
 function variablesInSight({ graph, closures, decisions }: Pass): { step: VariableStep; value: unknown }[] {
   const { fn } = graph.values[1] as { fn?: unknown };
-  const root = closures.find(({ witness }) => witness.fn === fn);
+  const root = closures.find(({ inspected }) => inspected.fn === fn);
   if (!root) return [];
   const { unit } = root;
-  const witness = { ...root.witness, live: decisions.functions.scopesOf(root.witness.fn) };
+  const inspected = { ...root.inspected, live: decisions.functions.scopesOf(root.inspected.fn) };
   return unit.scopes
     .flatMap(({ variables }) =>
       variables.filter((variable) => hasInitializer(variable) && !isReassigned(variable)),
     )
     .map((variable) => {
       const use = { variable, at: unit.node.start, written: false, eager: false, members: undefined };
-      return { step: { text: "", use, unit, witness }, value: lookUp(witness, variable)?.value };
+      return { step: { text: "", use, unit, inspected }, value: lookUp(inspected, variable)?.value };
     });
 }
 
-/** Users know a library's object, not what is inside it. */
+/** Blames the outermost library object on the path, since the user knows that and not its internals. */
 function explain(
   { graph, decisions }: Pass,
   failed: number,

@@ -1,6 +1,6 @@
 import { outlineOf } from "../../../../shared/src/values/outline.js";
 import { Refusal } from "../../../../shared/src/values/refusal.js";
-import { Uncopyable, type Pass } from "../walk/pass.js";
+import { Uncopyable, type Pass } from "../pass/pass.js";
 
 /**
  * An initializer that runs again makes all the parts of its value anew, except those that it is given. Such a part

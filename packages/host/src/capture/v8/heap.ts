@@ -9,7 +9,7 @@ import { HeapSnapshot, type Binding } from "./heap-snapshot.js";
 const LARGEST_HEAP = 400 * 2 ** 20;
 
 const DEFINE_INSIDE = "Define it inside the function that runs in the container.";
-/** A snapshot does not label `undefined`, so this shows which node it is. */
+/** A snapshot does not label `undefined`. This arrow has it as `this`, which shows the id of its node. */
 const WITHOUT_THIS = function (this: unknown) {
   return (): unknown => this;
 }.call(undefined);

@@ -1,12 +1,6 @@
 import { ancestryOf, constructorOf, nameOf } from "../../../../shared/src/values/built-in-types.js";
-import {
-  Form,
-  isObject,
-  Kind,
-  ownValue,
-  type Shape,
-  type Slot,
-} from "../../../../shared/src/values/format.js";
+import { Form, isObject, Kind, ownValue, type Slot } from "../../../../shared/src/values/format.js";
+import type { Head, Shape } from "../../../../shared/src/values/nodes.js";
 import { inspector } from "../../../../shared/src/values/private-fields.js";
 import { Refusal } from "../../../../shared/src/values/refusal.js";
 import { classUnit, type ClassUnit } from "../code/class-unit.js";
@@ -21,11 +15,11 @@ import {
 } from "../code/syntax.js";
 import type { Unit } from "../code/unit.js";
 import { isReassigned, memberNameOf } from "../code/variables.js";
-import { lookUp, type Witness } from "./closure.js";
-import { describeImport, importedFunction } from "./imports.js";
-import { CREATE_INSIDE } from "./instances.js";
-import { Uncopyable, type Decisions, type Pass } from "./pass.js";
-import { append } from "./sharing.js";
+import { lookUp, type InspectedFunction } from "../pass/closure.js";
+import { describeImport, importedFunction } from "../pass/imports.js";
+import { CREATE_INSIDE } from "../pass/resources.js";
+import { Uncopyable, type Decisions, type Pass } from "../pass/pass.js";
+import { append } from "../pass/lists.js";
 import { addClosure } from "./variables.js";
 
 const THIS = { text: ".<this>" };
@@ -34,7 +28,7 @@ const NATURAL_PROTOTYPES = new Set(
   [function () {}, async function () {}, function* () {}, async function* () {}].map(Object.getPrototypeOf),
 );
 
-/** Undefined for one that is described at the end of the pass. */
+/** Undefined for a function that may belong to a class: it is described last, once it is known which classes ship. */
 export function describeFunction(pass: Pass, fn: object): Shape | undefined {
   const { graph, decisions } = pass;
   const place = importedFunction(decisions, fn);
@@ -45,7 +39,11 @@ export function describeFunction(pass: Pass, fn: object): Shape | undefined {
     const parameters = from.parameters.map((value, index) =>
       graph.slot(value, { text: `.<bound argument ${index + 1}>` }),
     );
-    const head = [graph.slot(from.target, { text: "" }), graph.slot(from.self, THIS), ...parameters];
+    const head: Head<Kind.Bound> = [
+      graph.slot(from.target, { text: "" }),
+      graph.slot(from.self, THIS),
+      ...parameters,
+    ];
     return withProperties(pass, { kind: Kind.Bound, head }, fn);
   }
   const definition = definitionOf(decisions, fn);
@@ -68,7 +66,7 @@ export function describeFunction(pass: Pass, fn: object): Shape | undefined {
   return part;
 }
 
-/** The prototype of a class that ships: the container's class has made its own. */
+/** The class that ships as source and has this value as its prototype. Such a prototype is filled in, not created. */
 export function prototypeOwner(decisions: Decisions, value: object): object | undefined {
   const owner = constructorOf(value);
   const node = owner && definitionOf(decisions, owner)?.node;
@@ -96,7 +94,7 @@ export function definitionOf(
   return node && { syntax, node };
 }
 
-function witnessOf({ decisions }: Pass, fn: object, unit: Unit): Witness {
+function inspect({ decisions }: Pass, fn: object, unit: Unit): InspectedFunction {
   const needsScopes =
     unit.free.length > 0 || "fieldKeys" in unit || ("usesArguments" in unit && unit.usesArguments);
   return { fn, scopes: unit.scopes, live: needsScopes ? decisions.functions.scopesOf(fn) : [] };
@@ -104,7 +102,8 @@ function witnessOf({ decisions }: Pass, fn: object, unit: Unit): Witness {
 
 function withProperties({ graph, data }: Pass, shape: Shape, fn: object): Shape {
   const own = ownValue(fn, "prototype");
-  // A generator's is not reachable by any name, and a class's cannot be replaced.
+  // The container keeps the `prototype` that it made for a generator, whose parent has no name to be found by,
+  // and for a class, where it is read-only.
   const keepsOwn =
     shape.kind === Kind.Class || (isObject(own) && Reflect.ownKeys(own).length === 0 && "next" in own);
   data.withProperties(
@@ -120,7 +119,7 @@ function withProperties({ graph, data }: Pass, shape: Shape, fn: object): Shape 
 function describeClass(pass: Pass, fn: object, unit: ClassUnit): Shape {
   const { graph } = pass;
   const self = { id: graph.current };
-  const witness = witnessOf(pass, fn, unit);
+  const inspected = inspect(pass, fn, unit);
   if (constructorOf(ownValue(fn, "prototype") as object) !== fn) {
     throw new Refusal(
       "it is a class whose prototype has another `constructor`",
@@ -128,12 +127,12 @@ function describeClass(pass: Pass, fn: object, unit: ClassUnit): Shape {
     );
   }
   append(pass.classes, unit.node, fn);
-  const keys = unit.fieldKeys.map((key) => graph.slot(fieldKey(unit, witness, key), { text: ".<key>" }));
+  const keys = unit.fieldKeys.map((key) => graph.slot(fieldKey(unit, inspected, key), { text: ".<key>" }));
   const statics = unit.privateStaticFields.length > 0 ? inspector().hidden(fn).privates : [];
   const privates = statics
     .filter(({ name }) => unit.privateStaticFields.includes(name))
     .flatMap(({ name, value }): Slot[] => [self, name, graph.slot(value, name)]);
-  const head = [addClosure(pass, unit, witness), ...keys];
+  const head: Head<Kind.Class> = [addClosure(pass, unit, inspected), ...keys];
   return withProperties(
     pass,
     { kind: Kind.Class, head, privates, body: [graph.slot(ownValue(fn, "prototype"), "prototype")] },
@@ -141,8 +140,8 @@ function describeClass(pass: Pass, fn: object, unit: ClassUnit): Shape {
   );
 }
 
-/** V8 keeps the key of a computed field out of sight, so it must be something that cannot have changed. */
-function fieldKey({ syntax }: ClassUnit, witness: Witness, key: Node): unknown {
+/** V8 does not show the key of a computed field. It is read from the source, so it must be a constant. */
+function fieldKey({ syntax }: ClassUnit, inspected: InspectedFunction, key: Node): unknown {
   if (key.type === "Literal") return key.value;
   const member = memberNameOf(key);
   const root = key.type === "MemberExpression" && member !== undefined ? key.object : key;
@@ -150,7 +149,7 @@ function fieldKey({ syntax }: ClassUnit, witness: Witness, key: Node): unknown {
   const isSymbol = variable === null && syntax.textOf(root) === "Symbol";
   const found = isSymbol
     ? { value: Symbol }
-    : variable && !isReassigned(variable) && lookUp(witness, variable);
+    : variable && !isReassigned(variable) && lookUp(inspected, variable);
   if (found) return member === undefined ? found.value : Reflect.get(found.value as object, member);
   throw new Refusal(
     `it is a class with the computed field \`[${syntax.textOf(key)}]\`, whose key cannot be read`,
@@ -184,7 +183,7 @@ function hasMethod(owner: object, fn: object): boolean {
 
 function describeAlone(pass: Pass, fn: object, unit: FunctionUnit): Shape {
   const { graph, decisions } = pass;
-  const witness = witnessOf(pass, fn, unit);
+  const inspected = inspect(pass, fn, unit);
   const holder = graph.values[graph.parents[graph.current]!];
   const self = unit.thisOwner
     ? decisions.heap.thisOf(fn, holder)
@@ -192,12 +191,12 @@ function describeAlone(pass: Pass, fn: object, unit: FunctionUnit): Shape {
       ? globalThis
       : undefined;
   const owner =
-    unit.privateOwner && graph.slot(privateOwnerOf(pass, unit, witness, self), { text: ".<class>" });
-  const head = [addClosure(pass, unit, witness), unit.form, owner];
+    unit.privateOwner && graph.slot(privateOwnerOf(pass, unit, inspected, self), { text: ".<class>" });
+  const head: Head<Kind.Function> = [addClosure(pass, unit, inspected), unit.form, owner];
   if (unit.form === Form.BoundArrow) head.push(graph.slot(self, THIS));
   if (unit.usesArguments) {
     const parameters = Array.from(
-      witness.live.find((scope) => Object.hasOwn(scope, "arguments"))!.arguments as unknown[],
+      inspected.live.find((scope) => Object.hasOwn(scope, "arguments"))!.arguments as unknown[],
     );
     head.push(...parameters.map((value, index) => graph.slot(value, { text: `.<arguments[${index}]>` })));
   }
@@ -215,14 +214,14 @@ function describeAlone(pass: Pass, fn: object, unit: FunctionUnit): Shape {
 function privateOwnerOf(
   pass: Pass,
   { privateOwner, syntax }: FunctionUnit,
-  witness: Witness,
+  inspected: InspectedFunction,
   self: unknown,
 ): object {
   const { decisions } = pass;
   const node = privateOwner!;
   const isOwner = (value: unknown): value is object =>
     typeof value === "function" && definitionOf(decisions, value)?.node === node;
-  const named = syntax.declaredBy(node).map((variable) => lookUp(witness, variable)?.value);
+  const named = syntax.declaredBy(node).map((variable) => lookUp(inspected, variable)?.value);
   const ofSelf = isObject(self) ? ancestryOf(self).custom.map((link) => constructorOf(link) ?? link) : [];
   const shipped = pass.classes.get(node) ?? [];
   const owner = [...named, ...ofSelf, ...(shipped.length === 1 ? shipped : [])].find(isOwner);

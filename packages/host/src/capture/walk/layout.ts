@@ -1,12 +1,14 @@
 import { Kind, type Reference, type Slot } from "../../../../shared/src/values/format.js";
 import type { Graph } from "../../../../shared/src/values/graph.js";
+import type { Head } from "../../../../shared/src/values/nodes.js";
 import type { GeneratedScript } from "../../bundle/types.js";
 import { generateScript, standaloneScript } from "../code/generate.js";
 import type { Scope, Variable } from "../code/syntax.js";
 import type { Unit } from "../code/unit.js";
-import type { Closure } from "./closure.js";
+import type { Closure } from "../pass/closure.js";
 import type { SharedScope, Sharing } from "./sharing.js";
 
+/** A scope in the text of a generated script. */
 interface Branch {
   readonly variables: Variable[];
   readonly children: (Branch | Unit)[];
@@ -14,16 +16,17 @@ interface Branch {
   readonly index: number;
 }
 
+/** One run of a branch, with its own values. */
 interface Instance {
   readonly reference: Reference;
-  readonly head: Slot[];
+  readonly head: Head<Kind.Scope>;
   readonly branch: Branch;
   readonly values: Map<Variable, Slot>;
 }
 
 /**
- * Generates the scripts, and writes the nodes of their scopes. Written variables live in scopes that nest as in
- * the source. Each closure has its own copy of the others.
+ * Generates the scripts, and writes the nodes of their scopes. Variables that shipped code assigns to live in
+ * scopes that nest as in the source, so that closures share them. Each closure has its own copy of the others.
  */
 export function layOut(
   graph: Graph,
@@ -52,7 +55,7 @@ export function layOut(
     branches.set(key, branch);
     return branch;
   };
-  const headFor = ({ index }: Branch, parent: Instance | undefined): Slot[] =>
+  const headFor = ({ index }: Branch, parent: Instance | undefined): Head<Kind.Scope> =>
     parent ? [parent.reference, index] : [index];
   const write = ({ reference, head, branch, values }: Instance): void =>
     graph.write(reference.id, {
@@ -67,7 +70,7 @@ export function layOut(
     if (!chain) {
       if (!standalone.has(unit)) standalone.set(unit, scripts.push(() => standaloneScript(unit)) - 1);
       const body = unit.free.map(({ variable }) => values.get(variable));
-      graph.write(reference.id, { kind: Kind.Scope, head: [standalone.get(unit)], body });
+      graph.write(reference.id, { kind: Kind.Scope, head: [standalone.get(unit)!], body });
       continue;
     }
     let parent: Instance | undefined;

@@ -12,7 +12,7 @@ import {
   isTopLevel,
   memberNameOf,
 } from "../code/variables.js";
-import type { Pass } from "./pass.js";
+import type { Pass } from "../pass/pass.js";
 
 const READING_METHODS =
   /^(at|concat|entries|every|filter|find\w*|flat\w*|forEach|format|get|has|includes|indexOf|join|keys|map|reduce|slice|some|test|to[A-Z]\w*|values|\w+With|trim\w*|split|replace\w*)$/;
@@ -55,11 +55,11 @@ export function refuseForkedState(pass: Pass, reached: ReadonlySet<string>): voi
       refuse(graph.reserve(step).id, syntax.script.moduleId);
     }
   }
-  for (const { unit, witness } of pass.closures) {
+  for (const { unit, inspected } of pass.closures) {
     const [variable] =
       isClass(unit.node) && isEvaluated(unit.syntax) ? unit.syntax.declaredBy(unit.node) : [];
     if (variable && isTopLevel(variable.scope) && classHoldsState(unit.syntax, unit.node, variable)) {
-      refuse(graph.idOf(witness.fn)!, unit.syntax.script.moduleId);
+      refuse(graph.idOf(inspected.fn)!, unit.syntax.script.moduleId);
     }
   }
   for (const moduleId of pass.copiedSymbols.size > 0 ? reached : []) {
@@ -69,7 +69,7 @@ export function refuseForkedState(pass: Pass, reached: ReadonlySet<string>): voi
   }
 }
 
-/** Of a project module: the getter of any export is a closure at its top level. */
+/** The values of a project module's top-level variables, read through the getter of one of its exports. */
 function topLevelValues({ decisions }: Pass, moduleId: string): unknown[] {
   const { origin, namespace = {} } = decisions.loaded.get(moduleId) ?? {};
   const getters = origin === "project" ? Object.values(Object.getOwnPropertyDescriptors(namespace)) : [];

@@ -2,8 +2,8 @@ import { Buffer } from "node:buffer";
 import { SLOT_SIZE } from "../../../../shared/src/values/format.js";
 import { importSpecifierOf } from "../code/variables.js";
 import type { CapturedName } from "../types.js";
-import { isVariableStep } from "./message.js";
-import type { Pass } from "./pass.js";
+import { isVariableStep } from "../pass/message.js";
+import type { Pass } from "../pass/pass.js";
 
 /** Each argument and variable, with the size of all that is reached through it and through no nearer variable. */
 export function capturedNames({ graph, closures, variables, travel }: Pass): CapturedName[] {

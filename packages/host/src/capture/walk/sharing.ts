@@ -2,10 +2,11 @@ import { isObject } from "../../../../shared/src/values/format.js";
 import { asNode, contains, isFunction, type Node, type Scope, type Variable } from "../code/syntax.js";
 import { holdsOwnObject, isCaptured, isTopLevel } from "../code/variables.js";
 import type { Heap } from "../v8/heap.js";
-import { lookUp, type Closure } from "./closure.js";
+import { append } from "../pass/lists.js";
+import { lookUp, type Closure } from "../pass/closure.js";
 
 // V8 shows the values in a function's scopes, but not which functions have the same scope. That matters only
-// for variables that shipped code writes. Most cases follow from the source and the values; the heap has the rest.
+// for variables that shipped code writes. Most cases follow from the source and the values; a heap snapshot decides the rest.
 
 /** One instance of a scope with written variables. */
 export class SharedScope {
@@ -27,7 +28,7 @@ export class SharedScope {
     return this.outer?.itself;
   }
 
-  /** The same scope has the same scopes around it. */
+  /** Records that two are one instance, and so are the scopes around them. */
   merge(other: SharedScope): void {
     const [one, another] = [this.itself, other.itself];
     if (one === another) return;
@@ -88,7 +89,7 @@ export function findSharing(
       if (open.length < 2 || areMadeOnceEach(scope, open)) continue;
       focus(open[0]!.closure);
       const identities = heap.scopeIdentities(
-        open.map(({ closure, variable }) => ({ fn: closure.witness.fn, name: variable.name })),
+        open.map(({ closure, variable }) => ({ fn: closure.inspected.fn, name: variable.name })),
       );
       const merger = new Merger();
       open.forEach((user, index) => merger.add(identities[index], user));
@@ -110,14 +111,14 @@ class Merger {
 
 /** Closures share a scope if they see the same object, made for one instance of it or of a scope inside it. */
 function mergeByEvidence(scope: Scope, users: readonly User[]): void {
-  const byWitness = new Merger();
+  const byFunction = new Merger();
   const byVariable = new Map<Variable, Merger>();
   for (const user of users) {
-    const { witness } = user.closure;
-    byWitness.add(witness.fn, user);
-    for (const inner of witness.scopes.slice(0, witness.scopes.indexOf(scope) + 1)) {
+    const { inspected } = user.closure;
+    byFunction.add(inspected.fn, user);
+    for (const inner of inspected.scopes.slice(0, inspected.scopes.indexOf(scope) + 1)) {
       for (const variable of inner.variables.filter(holdsOwnObject)) {
-        const value = lookUp(witness, variable)?.value;
+        const value = lookUp(inspected, variable)?.value;
         if (!isObject(value)) continue;
         if (!byVariable.has(variable)) byVariable.set(variable, new Merger());
         byVariable.get(variable)!.add(value, user);
@@ -131,7 +132,7 @@ function groupByValues(scope: Scope, users: readonly User[]): User[][] {
   let groups = [[...users]];
   for (const variable of scope.variables.filter(isCaptured)) {
     groups = groups.flatMap((group) => {
-      const seen = group.map(({ closure }) => lookUp(closure.witness, variable));
+      const seen = group.map(({ closure }) => lookUp(closure.inspected, variable));
       if (seen.includes(undefined)) return [group];
       const byValue = new Map<unknown, User[]>();
       group.forEach((user, index) => append(byValue, seen[index]!.value, user));
@@ -141,7 +142,7 @@ function groupByValues(scope: Scope, users: readonly User[]): User[][] {
   return groups;
 }
 
-/** Different functions from one place in the source, which runs once in each instance of the scope. */
+/** Whether they come from one place in the source that runs once for each instance of the scope. Then none share it. */
 function areMadeOnceEach(scope: Scope, users: readonly User[]): boolean {
   const { unit } = users[0]!.closure;
   if ("declared" in unit || users.some(({ closure }) => closure.unit !== unit)) return false;
@@ -159,10 +160,4 @@ function hasOneInstance(scope: Scope, { unit }: Closure): boolean {
 
 function mayRepeat(node: Node): boolean {
   return isFunction(node) || node.type === "PropertyDefinition" || /^(For|While|DoWhile)/.test(node.type);
-}
-
-export function append<Key, Item>(lists: Map<Key, Item[]>, key: Key, item: Item): void {
-  const list = lists.get(key);
-  if (list) list.push(item);
-  else lists.set(key, [item]);
 }

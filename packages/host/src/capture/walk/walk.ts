@@ -1,13 +1,15 @@
 import { types } from "node:util";
 import { describeSymbol, isUniqueSymbol } from "../../../../shared/src/values/describe-data.js";
-import { Kind, type Shape, type Slot } from "../../../../shared/src/values/format.js";
+import { isObject, Kind, type Slot } from "../../../../shared/src/values/format.js";
+import type { Shape } from "../../../../shared/src/values/nodes.js";
 import { inspector } from "../../../../shared/src/values/private-fields.js";
 import { Refusal } from "../../../../shared/src/values/refusal.js";
 import { describeFunction, describePrototype, prototypeOwner } from "./functions.js";
-import { describeExportedData, describeImport, importedObject } from "./imports.js";
+import { describeExportedData, describeImport, importedObject } from "../pass/imports.js";
 import { describeInstance } from "./instances.js";
-import type { Pass } from "./pass.js";
-import { describeRerun } from "./variables.js";
+import type { Pass } from "../pass/pass.js";
+import { describeRerun } from "../rerun/describe.js";
+import { addClosure } from "./variables.js";
 
 /** Describes all that the roots lead to. What cannot travel ends up in the pass's failures. */
 export function walk(pass: Pass, roots: object): Slot {
@@ -43,7 +45,7 @@ function describe(pass: Pass, value: object | symbol): Shape | undefined {
   const standIn = graph.current > 1 ? decisions.standInFor(value) : undefined;
   if (standIn) return { kind: Kind.StandIn, head: [standIn.kind, graph.slot(standIn.data, { text: "" })] };
   const rerun = decisions.reruns.get(value);
-  if (rerun) return describeRerun(pass, rerun, value);
+  if (rerun) return describeRerun(pass, rerun, value, addClosure);
   if (types.isProxy(value)) {
     const place = decisions.exports.find(value);
     return place ? describeImport(pass, place) : describeProxy(pass, value);
@@ -60,7 +62,8 @@ function describe(pass: Pass, value: object | symbol): Shape | undefined {
 function describeProxy({ graph }: Pass, proxy: object): Shape {
   const { slots } = inspector().hidden(proxy, ["[[Target]]", "[[Handler]]"]);
   const [target, handler] = [slots.get("[[Target]]"), slots.get("[[Handler]]")];
-  if (!handler) throw new Refusal("it is a revoked Proxy", "Capture what it stood for.");
+  if (!isObject(target) || !isObject(handler))
+    throw new Refusal("it is a revoked Proxy", "Capture what it stood for.");
   return {
     kind: Kind.Proxy,
     head: [graph.slot(target, { text: "" }), graph.slot(handler, { text: ".<handler>" })],

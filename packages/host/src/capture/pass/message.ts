@@ -1,9 +1,8 @@
 import { nameOf } from "../../../../shared/src/values/built-in-types.js";
 import { pathText, type Edge } from "../../../../shared/src/values/graph.js";
 import type { Refusal } from "../../../../shared/src/values/refusal.js";
-import { isClass, type Syntax } from "../code/syntax.js";
+import { isClass, syntaxOf, type Syntax } from "../code/syntax.js";
 import { declarationOf, importSpecifierOf } from "../code/variables.js";
-import { syntaxOf } from "../code/syntax.js";
 import type { LoadedModules } from "../types.js";
 import type { Pass, VariableStep } from "./pass.js";
 
@@ -70,12 +69,12 @@ function rootPath(root: string, path: readonly Edge[]): string {
   return rest ? `\`${rest}\` of ${name}` : name;
 }
 
-function captor({ unit, witness }: VariableStep, isRoot: boolean): string {
+function captor({ unit, inspected }: VariableStep, isRoot: boolean): string {
   const declared = unit.syntax.declaredBy(unit.node)[0];
   if (unit.node.type === "VariableDeclarator" && declared && declarationOf(declared)) {
     return `the initializer of \`${declared.name}\``;
   }
-  const name = nameOf(witness.fn);
+  const name = nameOf(inspected.fn);
   if (isClass(unit.node)) return name ? `class ${name}` : "a class";
   return name ? `${name}()` : isRoot ? "the function" : "a function";
 }

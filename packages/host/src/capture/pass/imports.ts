@@ -1,6 +1,7 @@
 import { types } from "node:util";
 import { ancestryOf, constructorOf } from "../../../../shared/src/values/built-in-types.js";
-import { Kind, ownValue, type Shape, type Slot } from "../../../../shared/src/values/format.js";
+import { Kind, ownValue } from "../../../../shared/src/values/format.js";
+import type { Shape } from "../../../../shared/src/values/nodes.js";
 import { outlineOf, outlineOfName } from "../../../../shared/src/values/outline.js";
 import { syntaxOf } from "../code/syntax.js";
 import { globalNamedLike, type Export } from "./exports.js";
@@ -18,7 +19,7 @@ export function importedFunction(decisions: Decisions, fn: object): Export | und
     const place = exports.search(fn);
     return place?.origin === "project" && !isFixed(decisions, place) ? undefined : place;
   }
-  // It may stand in a builtin or an export on the host only because a test put it there.
+  // A test file's function always ships, even if a test has put it on a builtin or an export.
   const { moduleId } = maker.script;
   if (loaded.get(moduleId)?.origin !== "project") return undefined;
   const isExport = (place: Export): boolean => place.origin === "project" && isFixed(decisions, place);
@@ -111,7 +112,7 @@ export function describeExportedData(
 
 function member(pass: Pass, { moduleId, path }: Export, message: string, outline?: string): Shape {
   pass.travel.set(pass.graph.current, "import");
-  const owner: Slot = moduleId === null ? null : pass.module(moduleId);
+  const owner = moduleId === null ? null : pass.module(moduleId);
   return { kind: Kind.Member, head: [owner, message, outline, ...path] };
 }
 

@@ -1,6 +1,7 @@
 import type { ModuleRequest } from "../../../../shared/src/modules/manifest.js";
 import { DataDescriber } from "../../../../shared/src/values/describe-data.js";
-import { Kind, type Reference, type Shape } from "../../../../shared/src/values/format.js";
+import { Kind, type Reference } from "../../../../shared/src/values/format.js";
+import type { Shape } from "../../../../shared/src/values/nodes.js";
 import { Graph, type Step } from "../../../../shared/src/values/graph.js";
 import { Refusal } from "../../../../shared/src/values/refusal.js";
 import type { StandIn } from "../../../../shared/src/values/types.js";
@@ -9,14 +10,14 @@ import type { FreeVariable, Unit } from "../code/unit.js";
 import type { CapturedName, CaptureOptions, LoadedModules } from "../types.js";
 import { Functions } from "../v8/functions.js";
 import { Heap } from "../v8/heap.js";
-import type { Closure, Witness } from "./closure.js";
+import type { Closure, InspectedFunction } from "./closure.js";
 import { Exports } from "./exports.js";
 
 /** The step from a closure to one of its variables. */
 export interface VariableStep extends Step {
   readonly use: FreeVariable;
   readonly unit: Unit;
-  readonly witness: Witness;
+  readonly inspected: InspectedFunction;
 }
 
 export interface Failure {
@@ -29,7 +30,7 @@ type Trie = Map<unknown, Trie>;
 /** A refusal that running the value's initializer again may get around. */
 export class Uncopyable extends Refusal {}
 
-/** What one capture knows and has decided. It outlasts the passes over the values. */
+/** What one capture knows and has decided. Each pass starts from what the earlier ones decided. */
 export class Decisions {
   readonly exports: Exports;
   readonly functions = new Functions();
@@ -39,7 +40,7 @@ export class Decisions {
   readonly reruns = new Map<unknown, VariableStep>();
   /** Exports that cannot be copied. */
   readonly importOnly = new Set<unknown>();
-  /** Modules that the container will evaluate, as far as that matters to a value. */
+  /** Modules that the container turned out to evaluate, after a pass had copied one of their exports. */
   readonly reached = new Set<string>();
 
   constructor(
@@ -56,7 +57,10 @@ export class Decisions {
   }
 }
 
-/** One attempt to describe all that the roots lead to. What it learns may call for another. */
+/**
+ * One attempt to describe all that the roots lead to. If it meets a value that cannot be copied, or finds
+ * that it copied an export of a module which the container evaluates, it is dropped and another begins.
+ */
 export class Pass {
   readonly graph = new Graph();
   readonly data = new DataDescriber(this.graph);
@@ -84,7 +88,7 @@ export class Pass {
   /** The nodes of declarations that run again, by declaration and by what tells its instances apart. */
   readonly declarations = new Map<Node, Map<unknown, Reference>>();
   readonly rerunMembers = new Map<Variable, Map<unknown, Reference>>();
-  /** Gives one object for each list of values. */
+  /** Maps the values of a scope's variables to one object, which serves as the key of that instance of the scope. */
   readonly scopeKeys: Trie = new Map();
   private readonly modules = new Map<string, Reference>();
 

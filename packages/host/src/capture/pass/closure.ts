@@ -4,8 +4,8 @@ import type { Scope, Variable } from "../code/syntax.js";
 import type { Unit } from "../code/unit.js";
 import { isCaptured } from "../code/variables.js";
 
-/** A function through which variables can be read. */
-export interface Witness {
+/** A function with the scopes around it. V8 shows variables only as part of some function that can see them. */
+export interface InspectedFunction {
   readonly fn: object;
   /** The scopes around it in the source, and those that V8 shows of them; both innermost first. */
   readonly scopes: readonly Scope[];
@@ -16,14 +16,17 @@ export interface Witness {
 export interface Closure {
   readonly unit: Unit;
   /** The function itself, or for a declaration, one that sees it. */
-  readonly witness: Witness;
+  readonly inspected: InspectedFunction;
   /** The node of its innermost generated scope, written once it is known what is shared. */
   readonly scope: Reference;
   readonly values: ReadonlyMap<Variable, Slot>;
 }
 
 /** Undefined where V8 does not show the variable, which is so unless some closure uses it. */
-export function lookUp({ scopes, live }: Witness, variable: Variable): { value: unknown } | undefined {
+export function lookUp(
+  { scopes, live }: InspectedFunction,
+  variable: Variable,
+): { value: unknown } | undefined {
   const { name } = variable;
   const declared = scopes
     .flatMap(({ set }) => (set.get(name) as Variable | undefined) ?? [])
@@ -35,8 +38,8 @@ export function lookUp({ scopes, live }: Witness, variable: Variable): { value: 
     : undefined;
 }
 
-/** For a variable that the witness itself uses, and so one that nothing shadows. */
-export function lookUpOwn({ live }: Witness, { name }: Variable): { value: unknown } | undefined {
+/** For a variable that the function itself uses, and so one that nothing shadows. */
+export function lookUpOwn({ live }: InspectedFunction, { name }: Variable): { value: unknown } | undefined {
   const scope = live.find((candidate) => Object.hasOwn(candidate, name));
   return scope && { value: readVariable(scope, name) };
 }

@@ -14,7 +14,7 @@ import { isClass, syntaxOf } from "../code/syntax.js";
 import { importedFunction } from "./imports.js";
 import type { Decisions } from "./pass.js";
 
-/** What the prototype chain says about its instances. */
+/** What a prototype chain says about how its instances can travel. */
 export interface Lineage {
   readonly name: string;
   readonly builtIn: BuiltInType | undefined;
@@ -22,14 +22,15 @@ export interface Lineage {
   readonly prototype: object | null | undefined;
   /** The nearest class of Node or V8 that is not data. */
   readonly opaque?: string;
-  /** From the base class down. */
-  readonly marking: readonly { readonly owner: object; readonly unit: ClassUnit }[];
-  /** Of classes that do not ship as source: what they may keep an instance's state in. */
+  /** The classes that ship as source and give instances private members, from the base class down. */
+  readonly classesWithPrivates: readonly { readonly owner: object; readonly unit: ClassUnit }[];
+  /** Whether a class that is imported, not shipped, gives instances private members. */
   readonly importsPrivates: boolean;
   readonly fromLibrary: boolean;
+  /** The WeakMaps and WeakSets among `moduleValues`. */
   readonly weakCollections: readonly WeakSet<object>[];
-  /** The objects and symbols in their modules' variables. */
-  readonly secrets: ReadonlySet<unknown>;
+  /** The objects and symbols in the variables of the imported classes' modules, which may hold an instance's state. */
+  readonly moduleValues: ReadonlySet<unknown>;
 }
 
 const lineages = new WeakMap<Decisions, Map<object | null, Lineage>>();
@@ -49,8 +50,8 @@ function trace(decisions: Decisions, direct: object | null): Lineage {
   if (builtIn?.kind === Kind.Error)
     custom = custom.filter((link) => !isInternalErrorPrototype(decisions, link));
   const constructors = custom.flatMap((link) => constructorOf(link) ?? []);
-  const marking: Lineage["marking"][number][] = [];
-  const secrets = new Set<unknown>();
+  const classesWithPrivates: Lineage["classesWithPrivates"][number][] = [];
+  const moduleValues = new Set<unknown>();
   let [opaque, importsPrivates, fromLibrary] = [iteratorTag(ancestry), false, false];
   for (const owner of constructors) {
     const from = decisions.functions.provenanceOf(owner);
@@ -62,22 +63,23 @@ function trace(decisions: Decisions, direct: object | null): Lineage {
       from.origin === "project" ? syntaxOf(from.script).definitionAt(from.line, from.column) : undefined;
     const isShipped = from.origin === "project" && !importedFunction(decisions, owner);
     if (from.origin === "project" && node && isClass(node)) {
-      const marks = node.body.body.some(
+      const hasPrivates = node.body.body.some(
         (member) => "key" in member && member.key.type === "PrivateIdentifier" && !member.static,
       );
-      if (marks && isShipped) marking.unshift({ owner, unit: classUnit(syntaxOf(from.script), node) });
-      importsPrivates ||= marks && !isShipped;
+      if (hasPrivates && isShipped)
+        classesWithPrivates.unshift({ owner, unit: classUnit(syntaxOf(from.script), node) });
+      importsPrivates ||= hasPrivates && !isShipped;
     }
     if (isShipped) continue;
     fromLibrary ||= from.origin !== "project";
     for (const scope of decisions.functions.scopesOf(owner)) {
       for (const key of Object.keys(scope)) {
         const value = readVariable(scope, key);
-        if (isUniqueSymbol(value) || (typeof value === "object" && value !== null)) secrets.add(value);
+        if (isUniqueSymbol(value) || (typeof value === "object" && value !== null)) moduleValues.add(value);
       }
     }
   }
-  const weakCollections = [...secrets].filter(
+  const weakCollections = [...moduleValues].filter(
     (one) => types.isWeakMap(one) || types.isWeakSet(one),
   ) as WeakSet<object>[];
   const name = constructors[0] ? nameOf(constructors[0]) || "object" : (builtIn?.name ?? "object");
@@ -86,11 +88,11 @@ function trace(decisions: Decisions, direct: object | null): Lineage {
     builtIn,
     prototype: custom[0],
     opaque,
-    marking,
+    classesWithPrivates,
     importsPrivates,
     fromLibrary,
     weakCollections,
-    secrets,
+    moduleValues,
   };
 }
 

@@ -19,7 +19,7 @@ export interface Export {
 
 const places = new WeakMap<WeakKey, Export[]>();
 const indexedDepths = new WeakMap<object, number>();
-/** Namespaces outlive their place in the runner when `vi.resetModules()` is called. */
+/** Kept across captures: after `vi.resetModules()` the runner forgets namespaces that tests still hold. */
 const namespaces = new WeakMap<object, LoadedModule>();
 const builtins = new Map<string, object>();
 
@@ -50,7 +50,7 @@ export class Exports {
     return namespaces.get(namespace);
   }
 
-  /** Cheap enough for every value: of builtins and libraries, it knows only what has been needed so far. */
+  /** Cheap enough to ask about every value. Of builtins and libraries it knows only the top level, until `search` has looked deeper. */
   find(value: object | symbol, accepts: (place: Export) => boolean = () => true): Export | undefined {
     return places.get(value)?.find((place) => accepts(place) && isCurrent(place, value));
   }
@@ -135,7 +135,7 @@ function anyGlobal(value: object): Export | undefined {
   return value === globalThis.crypto ? globalAt("crypto") : undefined;
 }
 
-/** Whoever loaded them. Each is shaped like its namespace, without running the getters that warn or load more. */
+/** The builtins that any code has loaded. Each is shaped like its namespace, without running the getters that warn or load more. */
 function loadedBuiltins(): Map<string, object> {
   const require = createRequire(import.meta.url);
   for (const entry of Reflect.get(process, "moduleLoadList") as string[]) {

@@ -1,0 +1,79 @@
+import type { Form, Kind, RawNode, Reference, Slot } from "./format.js";
+
+/** One instance of a generated scope: a setter for each variable, and a function for each thing made inside it. */
+export type Scope = readonly [setters: readonly ((value: unknown) => void)[], children: readonly Factory[]];
+export type Factory = (link?: unknown) => unknown;
+
+export type MethodPlace = [isStatic: boolean, key: string, role: "value" | "get" | "set"];
+/** Where a module exports a value. Empty if none does. */
+export type ExportPlace = [moduleId: string, ...path: string[]] | [];
+
+/** The values that each kind of node is made from. Kinds that are not listed need none. */
+export interface Heads {
+  [Kind.Array]: [length: number];
+  [Kind.Date]: [time: number];
+  [Kind.RegExp]: [source: string, flags: string];
+  [Kind.Boxed]: [primitive: unknown];
+  [Kind.Error]: [builtInType: string];
+  [Kind.DOMException]: [message: string, name: string];
+  [Kind.ArrayBuffer]: [bytes: Uint8Array, isShared: boolean] | [sameAs: object];
+  [Kind.View]: [type: string, buffer: object, offset: number, length: number];
+  [Kind.URL]: [href: string];
+  [Kind.URLSearchParams]: [query: string] | [url: object];
+  [Kind.Symbol]: [sort: "unique" | "registered" | "well-known", text: string | undefined, ...ExportPlace];
+  [Kind.WeakRef]: [target: object];
+  [Kind.Promise]: [isFulfilled: boolean];
+  [Kind.AbortedSignal]: [reason: unknown];
+  [Kind.Proxy]: [target: object, handler: object];
+  [Kind.Bound]: [target: object, self: unknown, ...parameters: unknown[]];
+  [Kind.Scope]: [script: number] | [parent: Scope, child: number];
+  [Kind.Function]: [
+    scope: Scope,
+    form: Form,
+    classOfPrivateNames: object | undefined,
+    ...selfAndArguments: unknown[],
+  ];
+  [Kind.Class]: [scope: Scope, ...computedFieldKeys: unknown[]];
+  /** With the class alone, its prototype. */
+  [Kind.ClassPart]: [owner: object] | [owner: object, ...MethodPlace];
+  [Kind.Module]: [id: string];
+  [Kind.ModuleVariable]: [moduleId: string, name: string];
+  /** In `message`, `%s` stands for what the declaration threw. */
+  [Kind.Rerun]: [scope: Scope, message: string];
+  /**
+   * A null owner is `globalThis`. Without an outline the value must only exist, and with a null one not even that.
+   * In `message`, `%s` stands for the place that differs from the outline.
+   */
+  [Kind.Member]: [
+    owner: object | null,
+    message: string,
+    outline: string | null | undefined,
+    ...path: string[],
+  ];
+  [Kind.StandIn]: [kind: string, data: unknown];
+  [Kind.Sent]: [node: number];
+  /** It ends with the node that the host sent it as, or null for a built-in type, or else the export of its class. */
+  [Kind.Prototype]: [name: string, parent: unknown, ...([sent: number | null] | ExportPlace)];
+  [Kind.Description]: [text: string];
+}
+
+type SlotOf<Value> = unknown extends Value
+  ? Slot
+  : Value extends Uint8Array
+    ? Value
+    : Value extends object
+      ? Reference
+      : Value;
+type SlotsOf<Values> = { [Index in keyof Values]: SlotOf<Values[Index]> };
+
+/** A head as it is written, with a reference in the place of each object. */
+export type Head<K extends keyof Heads> = SlotsOf<Heads[K]>;
+
+/** A node to write. */
+export type Shape<K extends Kind = Kind> = Omit<RawNode, "kind" | "head"> &
+  (K extends keyof Heads ? { kind: K; head: Head<K> } : { kind: K; head?: undefined });
+
+/** A node that was read, with the values of its head. */
+export type Resolved<K extends Kind = Kind> = K extends keyof Heads
+  ? { kind: K; head: Heads[K] }
+  : { kind: K };
