@@ -13,6 +13,8 @@ const bundleOf = async (specifiers: string[], code = "1", nodeVersion: string | 
       scripts: [{ code, excerpts: [] }],
       modules: specifiers.map((specifier) => ({ kind: "import", specifier, importer })),
       moduleVariables: [],
+      requireBases: [],
+      project: false,
       external: [],
       nodeVersion,
     },

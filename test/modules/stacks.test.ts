@@ -10,7 +10,7 @@ const suite = (image: string) => `${opening(`{ image: ${image}, shared: true }`)
   import { fail as failOdd } from "../src/with space (1)/größe 文";
   import { fail as failLowered } from "../src/lowered.js";
   import { make } from "../src/first-line.js";
-  import { call as viaCommonJs } from "cjs";
+  import { call as viaCommonJs, caller } from "cjs";
   import { call as viaModule } from "esm";
 
   // The frames in the user's files and packages, without the names of functions.
@@ -21,6 +21,8 @@ const suite = (image: string) => `${opening(`{ image: ${image}, shared: true }`)
     const here = frames(await (async () => body())().catch((error) => error)).slice(0, count);
     expect(here).toHaveLength(count);
     expect(there).toEqual(here);
+    const inside = await box(() => (async () => body())().catch((error) => frames(error)))();
+    expect(inside.slice(0, count)).toEqual(here);
   });
   const helper = (n: number) => { const 文 = n; return fail("in helper " + 文); };
   const made = make("closure");
@@ -37,6 +39,22 @@ const suite = (image: string) => `${opening(`{ image: ${image}, shared: true }`)
     expect({ a: 1 })
       .toEqual({ a: 2 });
   });
+  test("a library finds its caller", async () => {
+    const find = () => viaModule(() => caller());
+    const [here, there] = [find(), await box(find)()];
+    expect(there.map(([file]) => file)).toEqual(here.map(([file]) => file));
+    expect(there[1]).toEqual(here[1]);
+    const read = () => [caller()[0][1], frames(new Error())[0]];
+    const [line, frame] = await box(read)();
+    expect(frame).toBe(read()[1]);
+    expect(String(line)).toBe(frame.split(":").at(-2));
+  });
+  test("a stack overflow", box(() => {
+    const stacks = [];
+    const dive = () => { try { dive(); } catch (error) { if (stacks.push(error.stack) < 2000) throw error; } };
+    dive();
+    expect(frames(new Error())[0]).toContain(import.meta.filename);
+  }));
   test("a host error passes through unchanged", async () => {
     const error = new Error("host");
     expect(frames(await box(() => { throw error; })().catch((thrown) => thrown))[0]).toBe(frames(error)[0]);
@@ -54,7 +72,10 @@ test("frames name the same file, line and column as on the host", async () => {
       {},
       {
         "index.js": odd(
-          `// Versions of Node differ on whether a BOM takes a column.\nexports.call = (fn) => { return fn(); };\n`,
+          `// Versions of Node differ on whether a BOM takes a column.\nexports.call = (fn) => { return fn(); };\n` +
+            `exports.caller = () => { const before = Error.prepareStackTrace; Error.prepareStackTrace = (_, sites) => sites;
+            const { stack } = new Error(); Error.prepareStackTrace = before;
+            return stack.slice(1, 5).filter((site) => !site.isNative()).slice(0, 3).map((site) => [site.getFileName(), site.getLineNumber()]); };`,
         ),
       },
     ),
@@ -70,5 +91,5 @@ test("frames name the same file, line and column as on the host", async () => {
     "clean/a.test.ts": suite("images.node24"),
     "odd ü/a b.test.ts": odd(suite("images.node18")),
   });
-  expectAllPassed(run, 18);
+  expectAllPassed(run, 22);
 });

@@ -1,4 +1,4 @@
-/** Changes to objects that outlive a call, such as `globalThis`. */
+/** What a call's set-up changed in objects that outlive it, such as `globalThis`, so that the next call does not see it. */
 export class Changes {
   readonly #undo: (() => void)[] = [];
 
@@ -8,6 +8,10 @@ export class Changes {
     this.#undo.push(() =>
       before ? Reflect.defineProperty(target, key, before) : Reflect.deleteProperty(target, key),
     );
+  }
+
+  onUndo(undo: () => void): void {
+    this.#undo.push(undo);
   }
 
   undo(): void {

@@ -43,7 +43,7 @@ export function openChunks(read: (hash: string) => string): Chunks {
   };
 }
 
-/** Specifiers are users' text: "constructor" must not find Object's. */
+/** Reads own properties only: keys are users' text, and "constructor" must not find Object's. */
 export function lookUp<Value>(table: Table<Value> | undefined, key: string): Value | undefined {
   return table && Object.hasOwn(table, key) ? table[key] : undefined;
 }

@@ -19,7 +19,7 @@ export async function startCoverage(
   return { take: async () => ({ loading: counting.loading, running: drain() }) };
 }
 
-/** What ran up to here has run on the host as well, so the host counts it apart. */
+/** Sets aside the counts from loading the modules. That code has run on the host too, which must not count it twice. */
 export function endOfLoading(): void {
   if (current) current.loading = current.drain();
 }
@@ -43,7 +43,7 @@ function startV8(): Drain {
   return drain;
 }
 
-/** A session with its own thread answers before `post` returns. */
+/** A session that is connected to its own thread answers before `post` returns. */
 function post(method: string, parameters?: object): unknown {
   let outcome: { error: Error | null; result: unknown } | undefined;
   session!.post(method, parameters, (error, result) => (outcome = { error, result }));

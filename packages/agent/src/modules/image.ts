@@ -8,6 +8,7 @@ import type { Namespace } from "../../../shared/src/modules/manifest.js";
 
 /** Loads what the image holds, with Node's own loaders. */
 export class Image {
+  /** Whether Node has loaded anything. It cannot unload it. */
   used = false;
   readonly #workdir = process.cwd();
 
@@ -33,7 +34,7 @@ export class Image {
     return importFrom(parent, pathToFileURL(file).href);
   }
 
-  /** A file from which Node finds the package. `import` knows neither NODE_PATH nor global folders. */
+  /** Finds the package's folder by hand, since `import` looks neither in NODE_PATH nor in global folders. */
   #locate(specifier: string, code: string): { parent: string; target: string } {
     if (isAbsolute(specifier)) return { parent: specifier, target: specifier };
     const name = packageName(specifier);
@@ -81,7 +82,7 @@ export function isInImage(specifier: string): boolean {
 }
 
 /** import() as if written in `parent`. Node has no other way to choose the parent without a flag. */
-function importFrom(parent: string, specifier: string): Promise<Namespace> {
+export function importFrom(parent: string, specifier: string): Promise<Namespace> {
   const module = new Module(parent) as Module & { _compile(code: string, filename: string): void };
   module._compile("module.exports = (specifier) => import(specifier)", parent);
   return module.exports(specifier);

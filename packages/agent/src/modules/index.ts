@@ -2,20 +2,29 @@ import { Changes } from "./changes.js";
 import { lookUp, openChunks } from "./chunks.js";
 import { defineGlobals, defineOnMeta } from "./defines.js";
 import { unsupportedError } from "./errors.js";
-import { SCRIPT_PREFIX } from "../../../shared/src/modules/names.js";
-import { withInterop } from "../../../shared/src/modules/namespaces.js";
+import { REQUIRED_PREFIX, SCRIPT_PREFIX } from "../../../shared/src/modules/names.js";
+import { namespaceOfRequired, withInterop } from "../../../shared/src/modules/namespaces.js";
+import { MissingFiles } from "./missing-files.js";
+import { Paths } from "./paths.js";
+import { mapStacks } from "./stacks.js";
 import { NativeLoader } from "./native-loader.js";
 import { ProjectModules } from "./project.js";
 import type { CallModules, Link, ModulesOptions, Namespace } from "../../../shared/src/modules/manifest.js";
 
 /** The modules of one call. Nothing is evaluated until it is asked for. */
 export function createModules(
-  { manifest, chunk, vitest, mock }: ModulesOptions,
+  { manifest, chunk, vitest, mock, ask, refuse }: ModulesOptions,
   changes = new Changes(),
-): CallModules {
+): CallModules & { endOfLoading(): void } {
   const chunks = openChunks(chunk);
   const graph = chunks.graph(manifest.graph);
-  const native = new NativeLoader(graph, chunks, vitest);
+  const paths = new Paths(manifest.paths);
+  const missing = new MissingFiles({ ask, refuse }, paths);
+  const native = new NativeLoader(graph, chunks, vitest, paths, missing);
+  mapStacks(ask, paths, changes);
+  const shipsPackages =
+    graph.packages.length > 0 || Object.keys(graph.project).some((id) => id.includes("/node_modules/"));
+  if (shipsPackages && !native.hasProject) missing.watch(changes);
   defineGlobals(manifest.defines, changes);
 
   /** One view for each namespace, so that every importer gets the same object. */
@@ -24,14 +33,16 @@ export function createModules(
   const importForeign = async (link: Link): Promise<Namespace> => {
     if (link.kind === "mock") return mock(link.id);
     const namespace = await native.import(link);
-    const interop = graph.interopDefault && !(link.kind === "package" && link.file.endsWith(".mjs"));
+    const file = "file" in link ? link.file : undefined;
+    const interop = graph.interopDefault && !file?.endsWith(".mjs");
     if (!views.has(namespace)) views.set(namespace, interop ? withInterop(namespace) : namespace);
     const view = views.get(namespace)!;
-    if (link.kind === "package") importedAs.set(link.file, view);
+    if (file !== undefined) importedAs.set(file, view);
     return view;
   };
 
   const project = new ProjectModules(graph, chunks, {
+    paths,
     importForeign,
     linkOf: (how, specifier, importer) => native.linkOf(how, specifier, importer),
     requireFor: (importer) => native.requireFor(importer),
@@ -39,7 +50,7 @@ export function createModules(
       const worker = (globalThis as { __vitest_worker__?: { metaEnv?: object; filepath?: string } })
         .__vitest_worker__;
       const meta = { ...native.metaFor(importer), env: worker?.metaEnv ?? process.env };
-      if (importer.filename === worker?.filepath) Object.defineProperty(meta, "vitest", { value: vitest });
+      if (importer.file === worker?.filepath) Object.defineProperty(meta, "vitest", { value: vitest });
       defineOnMeta(meta, manifest.defines, changes);
       return meta;
     },
@@ -50,7 +61,9 @@ export function createModules(
     async load(id) {
       const link = lookUp(graph.loaded, id);
       if (!link) throw new Error(`The bundle does not hold the module ${id}.`);
-      const namespace = await project.import(link);
+      const namespace = id.startsWith(REQUIRED_PREFIX)
+        ? (importedAs.get(id) ?? namespaceOfRequired(native.require(link)))
+        : await project.import(link);
       if (link.kind !== "host-only" && link.kind !== "mock") importedAs.set(id, namespace);
       return namespace;
     },
@@ -71,7 +84,9 @@ export function createModules(
         `vi.importActual("${specifier}") needs a string literal inside a container, so that the module can be bundled.`,
       );
     },
-    reusable: () => !native.image.used,
+    endOfLoading: () => missing.forgetMisses(),
+    explain: (thrown) => missing.explain(thrown),
+    reusable: () => !native.usedDisk && !missing.refused,
     close: () => changes.undo(),
   };
 }

@@ -1,20 +1,36 @@
 import Module, { createRequire, isBuiltin } from "node:module";
 import { posix } from "node:path";
+import { pathToFileURL } from "node:url";
+import { isExternal } from "../../../shared/src/modules/names.js";
+import { namespaceOfExports } from "../../../shared/src/modules/namespaces.js";
+import type { Graph, Importer, Link, Namespace } from "../../../shared/src/modules/manifest.js";
 import { type Chunks, lookUp } from "./chunks.js";
-import { moduleError, nativeAddonError, notInBundle, unsupportedError } from "./errors.js";
+import {
+  installedPackageOf,
+  moduleError,
+  nativeAddonError,
+  notInBundle,
+  unsupportedError,
+} from "./errors.js";
 import { hostOnlyNamespace, viteClient } from "./host-only.js";
 import { Image, isInImage } from "./image.js";
-import { isExternal, packageName } from "../../../shared/src/modules/names.js";
-import { namespaceOfExports } from "../../../shared/src/modules/namespaces.js";
+import type { MissingFiles } from "./missing-files.js";
 import { type NativeLinker, Packages } from "./packages.js";
-import type { Graph, Importer, Link, Namespace } from "../../../shared/src/modules/manifest.js";
+import type { Paths } from "./paths.js";
+import { ProjectFiles } from "./project-files.js";
+import { moduleBuiltin, type RequireLinker, requireOf } from "./require.js";
 
-const requireBuiltin = createRequire("/");
+const nodeRequire = createRequire("/");
+/** A path or a URL, as opposed to the name of a package. */
+const LOCATION = /^(\.{1,2}$|\.{0,2}\/|[a-z]+:)/;
 
 /** Does in the container what Node's own loaders do on the host: everything but project modules and mocks. */
-export class NativeLoader implements NativeLinker {
+export class NativeLoader implements NativeLinker, RequireLinker {
   readonly image = new Image();
-  readonly #packages: Packages;
+  readonly packages: Packages;
+  readonly hasProject: boolean;
+  readonly #files: ProjectFiles;
+  readonly #module = moduleBuiltin(this);
   readonly #namespaces = new Map<string, Namespace>();
   readonly #preloaded = new Map<string, () => Namespace>();
   #refusedAddon: (Link & { kind: "native" }) | undefined;
@@ -23,36 +39,61 @@ export class NativeLoader implements NativeLinker {
     private readonly graph: Graph,
     chunks: Chunks,
     private readonly vitest: Namespace,
+    readonly paths: Paths,
+    readonly missing: MissingFiles,
   ) {
-    this.#packages = new Packages(graph.packages, chunks, this);
+    this.packages = new Packages(graph.packages, chunks, this);
+    this.#files = new ProjectFiles(paths);
+    this.hasProject = graph.projectRoot !== undefined;
+  }
+
+  /** Whether Node has loaded anything from disk. */
+  get usedDisk(): boolean {
+    return this.image.used || this.#files.used;
   }
 
   linkOf(how: "import" | "require", specifier: string, importer: Importer): Link {
     const known = lookUp(how === "import" ? importer.imports : importer.requires, specifier);
-    if (known && !(known.kind === "failed" && isInImage(specifier))) return known;
+    if (known && known.kind !== "failed") return known;
+    // The host did not find it, or never saw the name because it is computed.
     if (isBuiltin(specifier)) return { kind: "builtin", name: specifier };
     if (isExternal(specifier, this.graph.external)) return { kind: "image", specifier };
-    const file = specifier.startsWith(".") ? posix.join(importer.dirname, specifier) : specifier;
-    const bundled = [file, `${file}.js`].find((candidate) => this.#packages.has(candidate));
+    if (specifier === "vitest") return { kind: "vitest" };
+    const { dirname } = this.paths.of(importer);
+    const file = this.paths.onHost(specifier.startsWith(".") ? posix.join(dirname, specifier) : specifier);
+    const bundled = [file, `${file}.js`].find((candidate) => this.packages.has(candidate));
     if (bundled) return { kind: "package", file: bundled };
+    if (this.hasProject) {
+      // On the host, Vite gets a file that the project's code imports, and Node gets all else.
+      const isForVite =
+        how === "import" && LOCATION.test(specifier) && !this.packages.importer(importer.file);
+      if (!isForVite) return { kind: "file", specifier, from: importer.file };
+      if (lookUp(this.graph.project, file)) return { kind: "project", id: file };
+      if (file.startsWith(`${this.graph.projectRoot}/`) && !installedPackageOf(file))
+        return known ?? notInBundle(how, specifier, importer, true);
+    }
     if (isInImage(specifier)) return { kind: "image", specifier };
-    if (specifier.endsWith(".node"))
-      return { kind: "native", addon: specifier, owner: ownerOf(importer.filename) };
-    return notInBundle(how, specifier, importer);
+    if (!known && specifier.endsWith(".node"))
+      return { kind: "native", addon: specifier, owner: ownerOf(importer.file) };
+    return known ?? notInBundle(how, specifier, importer, this.hasProject);
   }
 
   require(link: Link): unknown {
-    if (link.kind === "package") return this.#packages.require(link.file);
-    if (link.kind === "builtin") return requireBuiltin(link.name);
-    return link.kind === "image" ? this.image.require(link.specifier) : this.namespace(link);
+    if (link.kind === "package") return this.packages.require(link.file);
+    if (link.kind === "file") return this.#files.require(link);
+    if (link.kind === "image") return this.image.require(link.specifier);
+    if (link.kind !== "builtin") return this.namespace(link);
+    const exports: unknown = nodeRequire(link.name);
+    return exports === Module ? this.#module : exports;
   }
 
   async import(link: Link): Promise<Namespace> {
     if (link.kind === "image") return this.image.import(link.specifier);
+    if (link.kind === "file") return this.#files.import(link);
     if (link.kind !== "package") return this.namespace(link);
     this.#refusedAddon = undefined;
     try {
-      return await this.#packages.import(link.file);
+      return await this.packages.import(link.file);
     } catch (error) {
       throw this.#blameAddon(error, link.file);
     }
@@ -61,11 +102,12 @@ export class NativeLoader implements NativeLinker {
   namespace(link: Link): Namespace {
     switch (link.kind) {
       case "package":
-        return this.#packages.namespace(link.file);
+        return this.packages.namespace(link.file);
       case "builtin":
         return this.#once(link.name.replace(/^node:/, ""), () => this.#builtinNamespace(link.name));
       case "image":
-        return this.#preloaded.get(link.specifier)?.() ?? namespaceOfExports(this.require(link));
+      case "file":
+        return this.#preloaded.get(JSON.stringify(link))?.() ?? namespaceOfExports(this.require(link));
       case "vitest":
         return this.vitest;
       case "chai":
@@ -83,15 +125,15 @@ export class NativeLoader implements NativeLinker {
     }
   }
 
-  /** Linked ES modules take their imports synchronously. A failure counts only if the import is reached. */
-  async preload(specifier: string): Promise<void> {
-    const outcome = await this.image.import(specifier).then(
+  /** Imports something ahead of the bundled ES module that needs it at once. A failure is thrown only when it is needed. */
+  async preload(link: Link): Promise<void> {
+    const outcome = await this.import(link).then(
       (namespace) => () => namespace,
       (error: unknown) => (): never => {
         throw error;
       },
     );
-    this.#preloaded.set(specifier, outcome);
+    this.#preloaded.set(JSON.stringify(link), outcome);
   }
 
   importFor(importer: Importer): (specifier: unknown) => Promise<Namespace> {
@@ -99,25 +141,26 @@ export class NativeLoader implements NativeLinker {
   }
 
   requireFor(importer: Importer): unknown {
-    const require = (specifier: string): unknown => this.require(this.linkOf("require", specifier, importer));
-    const resolve = (specifier: string): string => {
-      const resolved = lookUp(importer.resolved, specifier);
-      if (resolved !== undefined) return resolved;
-      const link = this.linkOf("require", specifier, importer);
-      if (link.kind === "image") return this.image.resolve(link.specifier);
-      if (link.kind === "failed") throw moduleError(link.message, link.code);
-      return link.kind === "package" ? link.file : specifier;
-    };
-    return Object.assign(require, { resolve, cache: this.#packages.cache, extensions: {}, main: undefined });
+    return requireOf(importer, this);
   }
 
-  metaFor({ url, filename, dirname }: Importer): Namespace {
+  importerAt(file: string): Importer | undefined {
+    return (
+      Object.values(this.graph.importers).find((importer) => importer.file === file) ??
+      this.packages.importer(file)
+    );
+  }
+
+  metaFor(importer: Importer): Namespace {
+    const { url, filename, dirname } = this.paths.of(importer);
     const resolve = (specifier: string, parent: string | URL = url): string => {
       if (isBuiltin(specifier)) return specifier.replace(/^(node:)?/, "node:");
-      if (/^(\.{0,2}\/|[a-z]+:)/.test(specifier)) return new URL(specifier, parent).href;
+      if (LOCATION.test(specifier)) return new URL(specifier, parent).href;
+      const file = parent === url ? lookUp(importer.importResolved, specifier) : undefined;
+      if (file !== undefined) return pathToFileURL(this.paths.here(file)).href;
       throw unsupportedError(
-        `import.meta.resolve("${specifier}") does not work inside a container: a bundled package has no path there.\n` +
-          "Resolve it on the host, and capture the result.",
+        `import.meta.resolve("${specifier}") works inside a container only with a string literal that the host can resolve.\n` +
+          "Write it so, or use require.resolve() with `project: true`.",
       );
     };
     return { url, filename, dirname, main: false, resolve };
@@ -129,26 +172,12 @@ export class NativeLoader implements NativeLinker {
   }
 
   #builtinNamespace(name: string): Namespace {
-    const exports: unknown = requireBuiltin(name);
-    if (exports !== Module) return namespaceOfExports(exports);
-    // createRequire(import.meta.url) must find what was bundled for that file.
-    const bundledRequire = (from: string | URL): unknown => {
-      const importer = this.#importerAt(String(from));
-      return importer ? this.requireFor(importer) : createRequire(from);
-    };
-    const module = new Proxy(Module, {
-      get: (_, key) => (key === "createRequire" ? bundledRequire : Reflect.get(Module, key)),
-    });
-    return Object.assign(namespaceOfExports(module), { createRequire: bundledRequire });
-  }
-
-  #importerAt(location: string): Importer | undefined {
-    const path = location.startsWith("file://") ? decodeURIComponent(new URL(location).pathname) : location;
-    return (
-      Object.values(this.graph.importers).find(
-        ({ url, filename }) => url === location || filename === path,
-      ) ?? this.#packages.importer(path)
-    );
+    const exports = this.require({ kind: "builtin", name });
+    const namespace = namespaceOfExports(exports);
+    // A named export is copied from its property's descriptor, which the proxy does not replace.
+    return exports === this.#module
+      ? Object.assign(namespace, { createRequire: this.#module.createRequire })
+      : namespace;
   }
 
   /** Loaders of addons catch the first error and throw one of their own, with advice that does not apply here. */
@@ -160,6 +189,5 @@ export class NativeLoader implements NativeLinker {
 }
 
 function ownerOf(file: string): string {
-  const parts = file.split(/[\\/]node_modules[\\/]/);
-  return parts.length > 1 ? packageName(parts.at(-1)!.replaceAll("\\", "/")) : file;
+  return installedPackageOf(file) ?? file;
 }

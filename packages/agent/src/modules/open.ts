@@ -4,7 +4,7 @@ import { Changes } from "./changes.js";
 import { endOfLoading } from "./coverage.js";
 import { createModules } from "./index.js";
 import { Mocks } from "./mocks.js";
-import { SPIED_ORIGINAL, SPIES_ROOT } from "../../../shared/src/modules/names.js";
+import { REQUIRE_FUNCTION, SPIED_ORIGINAL, SPIES_ROOT } from "../../../shared/src/modules/names.js";
 import { placeSpies, spiedOriginal } from "./place-spies.js";
 import type { CallModules, ModulesOptions, PlacedSpy } from "../../../shared/src/modules/manifest.js";
 
@@ -13,20 +13,28 @@ export interface CallOptions extends Omit<ModulesOptions, "mock"> {
   readonly revivers: Revivers;
 }
 
-/** Brings a call's values and modules to life, with the host's mocks and spies in place. */
+/** Rebuilds a call's values and loads their modules, with the host's mocks and spies in place. */
 export async function openCall(options: CallOptions): Promise<{ revived: Revived; modules: CallModules }> {
   const mocks = new Mocks();
   const changes = new Changes();
+  let explain = (error: unknown): unknown => error;
   try {
     const modules = createModules({ ...options, mock: (id) => mocks.namespace(id) }, changes);
-    const revivers = { ...options.revivers, [SPIED_ORIGINAL]: spiedOriginal };
+    explain = modules.explain;
+    const revivers = {
+      ...options.revivers,
+      [SPIED_ORIGINAL]: spiedOriginal,
+      [REQUIRE_FUNCTION]: (base: string) => modules.moduleVariable(base, "require"),
+    };
     const revived = await revive(options.values, modules, revivers, (root) => (mocks.root = root));
     mocks.complete = true;
     await placeSpies((revived.roots[SPIES_ROOT] ?? []) as PlacedSpy[], modules, changes);
+    modules.endOfLoading();
     endOfLoading();
     return { revived, modules };
   } catch (error) {
+    const explained = explain(error);
     changes.undo();
-    throw error;
+    throw explained;
   }
 }

@@ -1,14 +1,16 @@
 import { type Chunks, lookUp } from "./chunks.js";
+import type { Paths } from "./paths.js";
 import { SCRIPT_PREFIX } from "../../../shared/src/modules/names.js";
 import { namespaceOfExports } from "../../../shared/src/modules/namespaces.js";
 import type { Importer, Link, Namespace } from "../../../shared/src/modules/manifest.js";
 
 /** What a package's code needs of the loader around it. */
 export interface NativeLinker {
+  readonly paths: Paths;
   require(link: Link): unknown;
-  /** The namespace of something that is not an ES module package, at once. */
+  /** Gives a namespace without waiting, which works for all but a bundled ES module. */
   namespace(link: Link): Namespace;
-  preload(specifier: string): Promise<void>;
+  preload(link: Link): Promise<void>;
   importFor(importer: Importer): (specifier: unknown) => Promise<Namespace>;
   requireFor(importer: Importer): unknown;
   metaFor(importer: Importer): Namespace;
@@ -20,7 +22,7 @@ interface CommonJsModule {
   readonly [key: string]: unknown;
 }
 
-/** How the script of linked ES modules offers one of its entries. */
+/** Evaluates one of the ES modules that esbuild has linked into a script. */
 interface Entry {
   import(): Promise<Namespace>;
   require?(): unknown;
@@ -50,7 +52,7 @@ export class Packages {
   }
 
   require(file: string): unknown {
-    const cached = this.cache[file];
+    const cached = this.cache[this.linker.paths.here(file)];
     if (cached) return cached.exports;
     const hash = this.#commonJsChunk(file);
     return hash === undefined ? this.#entry(file).require!() : this.#evaluate(hash, file);
@@ -58,9 +60,8 @@ export class Packages {
 
   async import(file: string): Promise<Namespace> {
     if (this.has(file)) return this.namespace(file);
-    for (const specifier of this.chunks.code(this.#linkedChunk(file)).linked!.preload) {
-      await this.linker.preload(specifier);
-    }
+    for (const link of this.chunks.code(this.#linkedChunk(file)).linked!.preload)
+      await this.linker.preload(link);
     const namespace = await this.#entry(file).import();
     if (Symbol.toStringTag in namespace) return namespace;
     return Object.setPrototypeOf(
@@ -85,11 +86,11 @@ export class Packages {
 
   #evaluate(hash: string, file: string): unknown {
     const importer = this.chunks.code(hash).importers![file]!;
-    const { filename, dirname } = importer;
+    const { filename, dirname } = this.linker.paths.of(importer);
     const require = this.linker.requireFor(importer);
     const parent = this.#requiring;
     const module = { id: filename, filename, path: dirname, paths: [], children: [], parent, require };
-    const instance: CommonJsModule = (this.cache[file] = { ...module, exports: {}, loaded: false });
+    const instance: CommonJsModule = (this.cache[filename] = { ...module, exports: {}, loaded: false });
     this.#requiring = instance;
     try {
       const wrapper = this.chunks.evaluate(hash, SCRIPT_PREFIX + file) as (...variables: unknown[]) => void;
@@ -99,7 +100,7 @@ export class Packages {
       return instance.exports;
     } finally {
       this.#requiring = parent;
-      if (!instance.loaded) delete this.cache[file];
+      if (!instance.loaded) delete this.cache[filename];
     }
   }
 

@@ -1,4 +1,5 @@
 import type { Chunks } from "./chunks.js";
+import type { Paths } from "./paths.js";
 import { COMMONJS_VARIABLES, MODULE_VARIABLES, SCRIPT_PREFIX } from "../../../shared/src/modules/names.js";
 import {
   commonJsView,
@@ -10,6 +11,7 @@ import type { Graph, Importer, Link, Namespace } from "../../../shared/src/modul
 
 /** What a module's code needs of the loader around it. */
 export interface Linker {
+  readonly paths: Paths;
   linkOf(how: "import" | "require", specifier: string, importer: Importer): Link;
   /** The namespace of anything but a project module, as Vitest shapes it. */
   importForeign(link: Link): Promise<Namespace>;
@@ -29,7 +31,7 @@ interface Instance {
 /** Runs Vite's output the way Vitest's module runner does. */
 export class ProjectModules {
   readonly #instances = new Map<string, Instance>();
-  /** What is loaded to rebuild a mock is loaded on behalf of the module that waits for it. */
+  /** The modules that wait for a mock. What is loaded to rebuild the mock counts as their import, so that cycles are seen. */
   readonly #awaitingMocks: Instance[] = [];
 
   constructor(
@@ -76,6 +78,7 @@ export class ProjectModules {
     const known = this.#instances.get(id);
     if (known) return known;
     const importer = this.graph.importers[id]!;
+    const { filename, dirname } = this.linker.paths.of(importer);
     const namespace = emptyNamespace();
     const request = async (specifier: unknown): Promise<Namespace> =>
       this.import(this.linker.linkOf("import", String(specifier), importer), instance);
@@ -86,9 +89,9 @@ export class ProjectModules {
       __vite_ssr_dynamic_import__: request,
       __vite_ssr_exportAll__: (source: unknown) => exportAll(namespace, source, ["default", "__esModule"]),
       __vite_ssr_exportName__: (name: string, get: () => unknown) => defineExport(namespace, name, get),
-      __filename: importer.filename,
-      __dirname: importer.dirname,
-      ...commonJsView(namespace, this.graph.interopDefault && !importer.filename.endsWith(".mjs")),
+      __filename: filename,
+      __dirname: dirname,
+      ...commonJsView(namespace, this.graph.interopDefault && !filename.endsWith(".mjs")),
       require: this.linker.requireFor(importer),
     };
     const instance: Instance = { namespace, variables, waitsFor: new Set(), settled: false };

@@ -5,7 +5,7 @@ import type { CallSettings, HookKind, HostMessage, Report } from "../../../share
 import type { AnyFunction, CallRoots } from "../../../shared/src/protocol/roots.js";
 import type { Encoded } from "../../../shared/src/values/types.js";
 import { diffsOf, toPlainError } from "./errors.js";
-import { tellHost } from "./host-link.js";
+import { askHost, tellHost } from "./host-link.js";
 import { createRevivers } from "./revivers.js";
 import { HostSpies } from "./spy-twins.js";
 import { TestContext } from "./test-context.js";
@@ -30,7 +30,7 @@ export class Call implements CurrentCall {
   #opened!: Awaited<ReturnType<typeof openCall>>;
   #coverage: Awaited<ReturnType<typeof startCoverage>>;
   /** Ends whatever is running with an error that nothing caught. */
-  #interrupt: ((error: unknown, origin: string) => void) | undefined;
+  #interrupt: ((error: unknown, origin?: string) => void) | undefined;
 
   constructor(bench: Workbench) {
     this.#bench = bench;
@@ -101,6 +101,8 @@ export class Call implements CurrentCall {
       manifest,
       chunk: (hash) => keptChunks.get(hash) ?? smallChunks.find((chunk) => chunk.hash === hash)!.code,
       vitest: this.#bench.vitest,
+      ask: askHost,
+      refuse: (error) => this.#interrupt?.(error),
       revivers: createRevivers(this.#bench.assertions, this.#context, this.#spies),
     });
     this.#spies.restoreHistories();
@@ -120,13 +122,13 @@ export class Call implements CurrentCall {
   }
 
   async #step(work: () => Promise<Encoded | undefined>): Promise<void> {
-    let interrupt!: (error: unknown, origin: string) => void;
+    let interrupt!: (error: unknown, origin?: string) => void;
     const outcome = await new Promise<Outcome>((resolve) => {
       interrupt = this.#interrupt = (value, uncaught) => resolve({ thrown: { value }, uncaught });
       void work()
         .then(
           (returned): Outcome => ({ returned }),
-          (value: unknown): Outcome => ({ thrown: { value } }),
+          (value: unknown): Outcome => ({ thrown: { value: this.#opened.modules.explain(value) } }),
         )
         .then(async (settled) => {
           // Node reports a rejection that the function left unhandled only after this turn.

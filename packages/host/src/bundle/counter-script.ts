@@ -1,4 +1,4 @@
-/** Istanbul's function assigns to its own name, so it has to stay a declaration. */
+/** A script that gives Istanbul's `cov_…` function. That function reassigns itself, so it has to stay a declaration. */
 export function counterScript(declaration: string): string {
   return `(() => { ${declaration}; return () => ${/cov_\w+/.exec(declaration)![0]}() })()`;
 }

@@ -2,10 +2,10 @@ import { SCRIPT_PREFIX } from "../../../shared/src/modules/names.js";
 import type { Chunk, Graph, Link } from "../../../shared/src/modules/manifest.js";
 import { toChunk } from "./chunk.js";
 import { counterScript } from "./counter-script.js";
-import { type Locate, locateIn } from "./stacks.js";
+import { fileOf, type Locate, locateIn } from "./stacks.js";
 import { Links } from "./links.js";
 import { memo } from "./memo.js";
-import { ownerOf } from "./owners.js";
+import { isInstalled, ownerOf } from "./owners.js";
 import { type BundledPackages, PackageBundler } from "./packages.js";
 import { projectModule } from "./project-module.js";
 import type { Reference } from "./syntax.js";
@@ -16,16 +16,20 @@ import { displayName, Walk } from "./walk.js";
 export interface GraphRequest {
   readonly loaded: readonly string[];
   readonly references: readonly (Omit<Reference, "offset"> & { readonly importer: string })[];
-  /** The modules whose wrapper's variables the scripts use. */
+  /** The modules whose `import.meta`, `require` or `__dirname` the scripts use. */
   readonly scopes: readonly string[];
   /** The modules whose Istanbul counters the scripts use. */
   readonly counted: readonly string[];
   readonly external: readonly string[];
+  readonly project: boolean;
   readonly nodeMajor: number;
 }
 
 /** The part of a bundle that does not depend on the call's own scripts. */
-export interface BundledGraph extends Pick<Bundle, "contents" | "moduleIds" | "mockIds" | "counters"> {
+export interface BundledGraph extends Pick<
+  Bundle,
+  "contents" | "loadsFiles" | "installedFiles" | "moduleIds" | "mockIds" | "counters"
+> {
   readonly graph: Chunk;
   /** Whether no code in it depends on the version of Node. */
   readonly portable: boolean;
@@ -38,8 +42,8 @@ const bundlers = new Map<string, PackageBundler>();
 const NO_PACKAGES: BundledPackages = { chunks: [], locators: new Map(), files: [] };
 
 export async function bundleGraph(request: GraphRequest, source: ModuleSource): Promise<BundledGraph> {
-  const { external, nodeMajor } = request;
-  const links = new Links(external, source.resolveImport, source.testFile);
+  const { external, project, nodeMajor } = request;
+  const links = new Links({ external, project }, source.resolveImport, source.testFile);
   const walk = new Walk(source, links, nodeMajor);
   for (const id of request.scopes) walk.importer(id);
   await Promise.all([
@@ -49,7 +53,7 @@ export async function bundleGraph(request: GraphRequest, source: ModuleSource): 
 
   let packages = NO_PACKAGES;
   if (walk.packages.size > 0) {
-    const bundler = memo(bundlers, JSON.stringify(external), () => new PackageBundler(links));
+    const bundler = memo(bundlers, JSON.stringify([external, project]), () => new PackageBundler(links));
     packages = await bundler.bundle(walk.packages, nodeMajor);
   }
 
@@ -82,10 +86,12 @@ export async function bundleGraph(request: GraphRequest, source: ModuleSource): 
     counters: sorted([...counterChunks].map(([id, { hash }]) => [id, hash])),
     packages: packages.chunks.map(({ hash }) => hash).sort(),
     external,
+    projectRoot: project ? source.root : undefined,
     interopDefault: source.interopDefault,
   };
   const scripts = new Map(modules.map(({ id, script }) => [SCRIPT_PREFIX + id, script]));
-  const isShipped = (link: Link): boolean => link.kind === "project" || link.kind === "package";
+  const isShipped = (link: Link): boolean => ["project", "package", "file"].includes(link.kind);
+  const files = packages.files.map(({ file }) => file);
   return {
     graph: toChunk(graph),
     portable: [...modules.map(({ scan }) => scan), ...packages.files].every(
@@ -104,10 +110,9 @@ export async function bundleGraph(request: GraphRequest, source: ModuleSource): 
       })),
       ...packageContents(packages, source.root),
     ],
-    moduleIds: [
-      ...Object.keys(graph.loaded).filter((id) => isShipped(graph.loaded[id]!)),
-      ...packages.files.map(({ file }) => file),
-    ],
+    moduleIds: [...Object.keys(graph.loaded).filter((id) => isShipped(graph.loaded[id]!)), ...files],
+    loadsFiles: walk.loadsFiles || (project && files.length > 0),
+    installedFiles: [...modules.map(({ id }) => fileOf(id)), ...files].filter(isInstalled),
     mockIds: [...walk.mocks].sort(),
     counters,
   };
@@ -122,7 +127,7 @@ function sorted<Value>(entries: (readonly [string, Value])[]): Record<string, Va
 function packageContents({ files }: BundledPackages, root: string): Bundle["contents"] {
   const sizes = new Map<string, number>();
   for (const { file, bytes } of files) {
-    const name = (file.includes("/node_modules/") && ownerOf(file)?.name) || displayName(file, root);
+    const name = (isInstalled(file) && ownerOf(file)?.name) || displayName(file, root);
     sizes.set(name, (sizes.get(name) ?? 0) + bytes);
   }
   return Object.entries(sorted([...sizes])).map(([name, bytes]) => ({ name, bytes }));

@@ -1,5 +1,7 @@
 import { OLDEST_NODE } from "../../../shared/src/node-version.js";
-import { type Locate, locateIn, rewriteFrames } from "./stacks.js";
+import { locationOnHost, rewriteFrames } from "../../../shared/src/modules/locations.js";
+import type { PathMap } from "../../../shared/src/project/paths.js";
+import { type Locate, locateIn, toSourceFrames } from "./stacks.js";
 import { type BundledGraph, bundleGraph, type GraphRequest } from "./graph.js";
 import { memo } from "./memo.js";
 import { type BundledScripts, bundleScripts } from "./scripts.js";
@@ -10,7 +12,7 @@ const graphs = new WeakMap<ModuleSource, Map<string, Promise<BundledGraph>>>();
 /** The code of one call: its scripts, and every module that they reach. */
 export async function createBundle(request: BundleRequest, source: ModuleSource): Promise<Bundle> {
   let { chunk, scripts, modules } = await bundleFor(OLDEST_NODE, request, source);
-  // Most code runs on any Node, and is then ready before the container is.
+  // Only code that is too new for the oldest Node has to wait for the container, to learn its version.
   if (!modules.portable || [...scripts.values()].some(({ lowered }) => lowered)) {
     ({ chunk, scripts, modules } = await bundleFor(
       Number.parseInt(await request.nodeVersion),
@@ -31,14 +33,30 @@ export async function createBundle(request: BundleRequest, source: ModuleSource)
       scripts: { chunk: chunk.hash, names: [...scripts.keys()] },
       defines: source.defines(),
       coverage: source.coverage,
+      paths: { prefix: "", windows: process.platform === "win32" },
     },
     chunks,
+    testFile: source.testFile,
     contents: modules.contents,
-    toHostStack: (stack) => rewriteFrames(stack, locatorOf),
+    toHostStack: (stack) => toSourceFrames(stack, locatorOf),
+    loadsFiles: modules.loadsFiles,
+    installedFiles: modules.installedFiles,
     moduleIds: modules.moduleIds,
     mockIds: modules.mockIds,
     script: (name) => scripts.get(name) ?? modules.scripts.get(name),
     counters: modules.counters,
+  };
+}
+
+/** The bundle for one container. `paths` says where the project lies there, if it was copied. */
+export function placeBundle(bundle: Bundle, paths: PathMap = bundle.manifest.paths): Bundle {
+  if (paths.prefix === "" && !paths.windows) return bundle;
+  const onHost = (file: string, line: number, column: number): string =>
+    `${locationOnHost(paths, file)}:${line}:${column}`;
+  return {
+    ...bundle,
+    manifest: { ...bundle.manifest, paths },
+    toHostStack: (stack) => bundle.toHostStack(rewriteFrames(stack, onHost)),
   };
 }
 
@@ -65,15 +83,18 @@ function graphRequest(
     if (module.kind === "loaded") loaded.push(module.id);
     else references.push({ ...module, kind: module.kind === "import" ? "dynamic" : "require" });
   }
-  const { moduleVariables, external } = request;
+  const { moduleVariables, requireBases, external, project } = request;
+  for (const reference of found.filter(({ kind }) => kind === "require" || kind === "resolve"))
+    references.push(...requireBases.map((importer) => ({ ...reference, importer })));
   return {
     loaded: unique(loaded),
     references,
-    scopes: unique(moduleVariables.map(({ moduleId }) => moduleId)),
+    scopes: unique([...moduleVariables.map(({ moduleId }) => moduleId), ...requireBases]),
     counted: unique(
       moduleVariables.filter(({ name }) => name.startsWith("cov_")).map(({ moduleId }) => moduleId),
     ),
     external,
+    project,
     nodeMajor,
   };
 }

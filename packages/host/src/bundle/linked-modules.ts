@@ -33,10 +33,14 @@ const json = JSON.stringify;
 /** The extension tells esbuild that a file is an ES module, and to give it Node's view of CommonJS. */
 const AS_MODULE = ".mjs";
 
+/**
+ * `node:vm` runs ES modules only behind a flag, so esbuild turns them into a script. Whatever they import that is
+ * not an ES module in the bundle is left to the container's loader, which the script gets as `__bundle`.
+ */
 export async function linkModules(entries: Entries, { links, read }: LinkContext): Promise<Linked> {
   const files = new Map<string, PackageFile>();
   const commonJs = new Set<string>();
-  const preload = new Set<string>();
+  const preload = new Map<string, Link>();
 
   const plugin: Plugin = {
     name: "bundle",
@@ -52,7 +56,7 @@ export async function linkModules(entries: Entries, { links, read }: LinkContext
             return { path: link.file + AS_MODULE, namespace: "module" };
           commonJs.add(link.file);
         }
-        if (link.kind === "image") preload.add(link.specifier);
+        if (link.kind === "image" || link.kind === "file") preload.set(json(link), link);
         const hasExports =
           link.kind === "package" || (link.kind === "builtin" && !/^(node:)?module$/.test(link.name));
         return { path: json(link), namespace: hasExports ? "exports" : "view" };
@@ -69,7 +73,7 @@ export async function linkModules(entries: Entries, { links, read }: LinkContext
       build.onLoad({ filter: /^/, namespace: "exports" }, ({ path }) => ({
         contents: `module.exports = __bundle.require(${path})`,
       }));
-      // The exports of these are known only in the container, which `export *` of CommonJS allows for.
+      // Only the container knows what these export. Behind `export *` of a CommonJS module, esbuild accepts any name.
       build.onLoad({ filter: /^/, namespace: "view" }, ({ path }) => ({
         contents: `export * from ${json(path)}; export default __bundle.namespace(${path}).default;`,
       }));
@@ -93,7 +97,7 @@ export async function linkModules(entries: Entries, { links, read }: LinkContext
       // The one format in which modules may use top-level await. The output has no import or export.
       format: "esm",
       platform: "node",
-      // One script serves every container. Little is lowered even so.
+      // The oldest Node, so that one script serves every container.
       target: `node${OLDEST_NODE}`,
       banner: {
         js: `(function (__bundle, __no_require, module, exports, __filename, __dirname) { "use strict";`,
@@ -116,12 +120,16 @@ export async function linkModules(entries: Entries, { links, read }: LinkContext
   const output = (extension: string): string =>
     outputFiles.find(({ path }) => path.endsWith(extension))!.text;
   const code = output(".js");
-  // The folder keeps the script out of coverage.
+  // Coverage skips scripts that have node_modules in their name.
   const script = `${SCRIPT_PREFIX}/node_modules/${hashOf(code)}`;
   const importers: Record<string, Importer> = {};
   for (const file of [...files.keys()].sort())
     if (read(file).importer) importers[file] = read(file).importer!;
-  const linked = { script, entries: sorted.map(([file]) => file), preload: [...preload].sort() };
+  const linked = {
+    script,
+    entries: sorted.map(([file]) => file),
+    preload: [...preload.keys()].sort().map((key) => preload.get(key)!),
+  };
   const chunk = toChunk({ scripts: { [script]: code }, importers, linked });
   return { entries, files, commonJs, chunk, script, locate: locator(output(".map")) };
 }
@@ -147,6 +155,6 @@ function cannotLink(failure: BuildFailure): Error {
   return new Error(
     `Cannot bundle a package: ${first.text.replace(/module:(.*?)\.mjs"/g, '$1"')}\n` +
       (file ? `  in ${file}:${first.location!.line}:${first.location!.column + 1}\n` : "") +
-      "Install the package in the image and list it in `external`.",
+      "Set `project: true` to load packages as files, or install this one in the image and list it in `external`.",
   );
 }

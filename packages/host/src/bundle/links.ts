@@ -1,13 +1,14 @@
 import { existsSync, readFileSync } from "node:fs";
 import { createRequire, isBuiltin } from "node:module";
-import { basename, dirname, isAbsolute, normalize } from "node:path";
+import { basename, isAbsolute } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { isExternal, packageName } from "../../../shared/src/modules/names.js";
 import type { Importer, Link } from "../../../shared/src/modules/manifest.js";
 import { slash } from "./stacks.js";
 import { memo } from "./memo.js";
-import { type Owner, ownerOf, specifierOf } from "./owners.js";
-import type { ResolveImport } from "./types.js";
+import { isInstalled, type Owner, ownerOf, specifierOf } from "./owners.js";
+import type { Reference } from "./syntax.js";
+import type { BundleRequest, ResolveImport } from "./types.js";
 
 const SELF = "vitest-in-container";
 /** Packages whose one job is to find another package's addon on disk. */
@@ -19,15 +20,18 @@ const ADDON_FINDERS = new Set([
   "@mapbox/node-pre-gyp",
 ]);
 
+/** The container has its own of these, which only bundled code can be given. */
+const SUPPLIED = ["vitest", "chai", SELF];
+
 /** Decides what ships, and what the container supplies instead. */
 export class Links {
   constructor(
-    readonly external: readonly string[],
+    private readonly spec: Pick<BundleRequest, "external" | "project">,
     private readonly resolveImport: ResolveImport,
     private readonly testFile: string,
   ) {}
 
-  /** For what is settled by its name alone, whether or not the host has it. */
+  /** The link for a specifier that needs no resolving, such as a builtin or an `external` package. */
   byName(specifier: string): Link | undefined {
     // The container's Node may have builtins that the host's lacks.
     if (isBuiltin(specifier) || specifier.startsWith("node:")) return { kind: "builtin", name: specifier };
@@ -35,12 +39,12 @@ export class Links {
     if (specifier === "/@vite/client") return { kind: "vite-client" };
     if (isExternal(specifier, [SELF, "vitest"]))
       return hostOnly(specifier, this.#find(specifier, this.testFile));
-    if (isExternal(specifier, this.external) || specifier.startsWith("data:"))
+    if (isExternal(specifier, this.spec.external) || specifier.startsWith("data:"))
       return { kind: "image", specifier };
     return undefined;
   }
 
-  /** For a file that must not ship. */
+  /** The link for a file that must not ship, because the container has its own or could not run it. */
   byFile(file: string, importer: string): Link | undefined {
     const owner = isAbsolute(file) ? ownerOf(file) : undefined;
     if (owner?.name === SELF && slash(file).startsWith(`${owner.folder}/dist/`)) {
@@ -51,17 +55,33 @@ export class Links {
       return name === "vitest" ? { kind: "vitest" } : hostOnly(name, file);
     }
     if (owner?.name === "chai" && this.#isVitests(owner)) return { kind: "chai" };
-    if (owner && this.external.some((name) => packageName(name) === owner.name)) {
+    if (owner && this.spec.external.some((name) => packageName(name) === owner.name)) {
       const specifier = specifierOf(file, owner);
       const ownFile = ownerOf(importer)?.folder === owner.folder;
-      if (!ownFile && isExternal(specifier, this.external)) return { kind: "image", specifier };
+      if (!ownFile && isExternal(specifier, this.spec.external)) return { kind: "image", specifier };
     }
+    if (this.spec.project) return undefined;
     if (file.endsWith(".node"))
       return { kind: "native", addon: basename(file), owner: addonOwner(owner, importer) };
     if (owner && ADDON_FINDERS.has(owner.name) && ownerOf(importer)?.folder !== owner.folder) {
       return { kind: "native", addon: `through ${owner.name}`, owner: addonOwner(undefined, importer) };
     }
     return undefined;
+  }
+
+  /** The link for a file that Node itself loads on the host. */
+  toFile(file: string, importer: string): Link {
+    const supplied = this.byFile(file, importer);
+    if (supplied) return supplied;
+    const owner = ownerOf(file);
+    if (!this.spec.project || usesSupplied(file, owner)) return { kind: "package", file: slash(file) };
+    const specifier = owner && isInstalled(file) ? specifierOf(file, owner) : slash(file);
+    return {
+      kind: "file",
+      file: slash(file),
+      specifier,
+      from: isAbsolute(importer) ? slash(importer) : this.testFile,
+    };
   }
 
   /** Follows a specifier the way Node does on the host. */
@@ -78,13 +98,13 @@ export class Links {
       if (!existsSync(file)) {
         return failed(`Cannot find module '${file}' imported from ${importer}`, "ERR_MODULE_NOT_FOUND");
       }
-      return this.byFile(file, importer) ?? { kind: "package", file: slash(file) };
+      return this.toFile(file, importer);
     } catch (error) {
       return failedAs(error, specifier);
     }
   }
 
-  /** `chai.use()` must extend the chai behind `expect`, if it does on the host. */
+  /** Whether this is the copy of chai behind `expect`. If so, `chai.use()` must extend the container's `expect` too. */
   #isVitests(chai: Owner): boolean {
     const vitest = this.#find("vitest", this.testFile);
     const used = this.#find("chai", this.#find("@vitest/expect", vitest) ?? vitest);
@@ -100,9 +120,21 @@ export class Links {
   }
 }
 
+const importsVitest = new Map<string, boolean>();
+
+/** Loaded from disk, such a file would import a second Vitest, whose matchers and spies the test knows nothing of. */
+function usesSupplied(file: string, owner: Owner | undefined): boolean {
+  if (/\.(json|node)$/.test(file)) return false;
+  const declared = owner &&
+    isInstalled(file) && { ...owner.json.dependencies, ...owner.json.peerDependencies };
+  if (declared && SUPPLIED.some((name) => name in declared)) return true;
+  // Some packages have an entry for Vitest, and do not declare it.
+  return memo(importsVitest, file, () => /^import\b[^;]*?["']vitest["']/m.test(readFileSync(file, "utf8")));
+}
+
 const exportNames = new Map<string, string[]>();
 
-/** Both this package and Vitest are built to list their exports in braces. */
+/** A stand-in needs the names of the exports. The built files of this package and of Vitest list them in `export { … }`. */
 function hostOnly(name: string, file: string | undefined): Link {
   if (file === undefined || !existsSync(file))
     return failed(`Cannot find module '${name}'`, "ERR_MODULE_NOT_FOUND");
@@ -116,10 +148,7 @@ function hostOnly(name: string, file: string | undefined): Link {
 
 /** An addon often sits in a package of its own for each platform; the one to list is the one that loads it. */
 function addonOwner(owner: Owner | undefined, importer: string): string {
-  return (
-    ((slash(importer).includes("/node_modules/") || !owner ? ownerOf(importer) : owner) ?? owner)?.name ??
-    importer
-  );
+  return ((isInstalled(importer) || !owner ? ownerOf(importer) : owner) ?? owner)?.name ?? importer;
 }
 
 export function failed(message: string, code?: string): Link {
@@ -139,23 +168,27 @@ export interface OpenImporter extends Importer {
   readonly imports: Record<string, Link>;
   readonly requires: Record<string, Link>;
   readonly resolved: Record<string, string>;
+  readonly importResolved: Record<string, string>;
 }
 
 export function openImporter(file: string): OpenImporter {
-  const isFile = isAbsolute(file);
-  const filename = isFile ? normalize(file) : file;
   return {
-    filename,
-    dirname: dirname(filename),
-    url: isFile ? pathToFileURL(file).href : `file:///${encodeURI(file)}`,
+    file: slash(file),
+    url: isAbsolute(file) ? pathToFileURL(file).href : `file:///${encodeURI(file)}`,
     imports: Object.create(null),
     requires: Object.create(null),
     resolved: Object.create(null),
+    importResolved: Object.create(null),
   };
 }
 
-/** Notes what `require.resolve` gives on the host. The container deals with the rest. */
-export function noteResolved(importer: OpenImporter, specifier: string, links: Links): void {
-  const link = links.native("require", specifier, importer.filename);
-  if (link.kind === "package") importer.resolved[specifier] = normalize(link.file);
+/** Notes what `require.resolve` or `import.meta.resolve` gives on the host. */
+export function noteResolved(
+  importer: OpenImporter,
+  { kind, specifier }: Omit<Reference, "offset">,
+  links: Links,
+): void {
+  const link = links.native(kind === "resolve" ? "require" : "import", specifier, importer.file);
+  const results = kind === "resolve" ? importer.resolved : importer.importResolved;
+  if ("file" in link && link.file !== undefined) results[specifier] = link.file;
 }

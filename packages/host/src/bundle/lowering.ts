@@ -6,7 +6,7 @@ import { Lines } from "./lines.js";
 import { editionOf, type Scan, tryParse } from "./syntax.js";
 import type { GeneratedScript, LoweredOffsets, ShippedScript } from "./types.js";
 
-/** The script as that Node can run it. Almost always that is the script itself. */
+/** Has esbuild rewrite the syntax that this Node cannot parse. Most scripts have none, and come back unchanged. */
 export async function lower(
   script: GeneratedScript,
   level: Scan["syntax"],
@@ -71,7 +71,7 @@ function pairOffsets(input: string, output: string, map: TraceMap): LoweredOffse
     position,
     range(start, end, exact) {
       const inside = pairs.filter(([node]) => node.start >= start && node.end <= end);
-      // A static method starts before the range that V8 gives it, so it is known by its end.
+      // V8's range for a static method leaves out the word `static`, so functions are matched by their end.
       const whole = pairs.find(
         ([node]) => node.end === end && node.start <= start && isFunction(node, start),
       );

@@ -10,6 +10,8 @@ interface PackageJson {
   readonly type?: string;
   readonly module?: string;
   readonly exports?: unknown;
+  readonly dependencies?: object;
+  readonly peerDependencies?: object;
 }
 
 /** The package that a file belongs to. */
@@ -42,6 +44,10 @@ export function moduleTypeOf(file: string): string | undefined {
   return undefined;
 }
 
+export function isInstalled(file: string): boolean {
+  return slash(file).includes("/node_modules/");
+}
+
 export function ownerOf(file: string): Owner | undefined {
   const installed = /^(.*\/node_modules\/)(.+\/.+)$/.exec(slash(file));
   if (installed) {
@@ -56,7 +62,7 @@ export function ownerOf(file: string): Owner | undefined {
   return undefined;
 }
 
-/** Vite has replaced a specifier with the file that it leads to; this finds the way back. */
+/** The specifier that imports a package's file. Vite's output has only the file. */
 export function specifierOf(file: string, { name, folder, json }: Owner): string {
   const path = `./${slash(relative(folder, file))}`;
   for (const [subpath, targets] of exportEntries(json.exports)) {

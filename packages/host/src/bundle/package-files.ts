@@ -17,7 +17,7 @@ export type PackageFile = { readonly file: string; readonly bytes: number } & (
   | { readonly format: "module"; readonly code: string; readonly importer?: Importer }
 );
 
-/** A script in `node:vm` has neither `import()` nor `import.meta`. These names are just as long. */
+/** These replace `import()` and `import.meta`, which a script in `node:vm` lacks. Their lengths keep every column in place. */
 export const IMPORT = "__imp_";
 export const META = "__meta_of";
 
@@ -78,7 +78,8 @@ function importerOf(file: string, { references }: Scan, links: Links): Importer 
   for (const { kind, specifier } of references) {
     if (kind === "dynamic") importer.imports[specifier] ??= links.native("import", specifier, file);
     else if (kind === "require") importer.requires[specifier] ??= links.native("require", specifier, file);
-    else if (kind === "resolve") noteResolved(importer, specifier, links);
+    else if (kind === "resolve" || kind === "import-resolve")
+      noteResolved(importer, { kind, specifier }, links);
   }
   return importer;
 }

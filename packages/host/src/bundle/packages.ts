@@ -25,7 +25,7 @@ type CommonJsFile = PackageFile & { format: "commonjs" };
 export class PackageBundler implements LinkContext {
   readonly #files = new Map<string, PackageFile>();
   readonly #commonJs = new Map<string, Promise<Omit<BundledPackages, "files">>>();
-  /** No two of these share a file, or its state would exist twice. */
+  /** Scripts that turn out to share a file are linked again as one, or that file's state would exist twice. */
   #linked: readonly Linked[] = [];
   #queue: Promise<unknown> = Promise.resolve();
 
@@ -44,6 +44,7 @@ export class PackageBundler implements LinkContext {
     const commonJs = new Map<string, CommonJsFile>();
     const entries = new Map<string, boolean>();
     let linked: Linked[] = [];
+    // CommonJS can load ES modules, and those can load more CommonJS: repeat until no ES module is new.
     for (let pending: (readonly [string, boolean])[] = [...roots], grew = true; grew;) {
       grew = false;
       for (const [path, required] of pending) {
@@ -82,7 +83,7 @@ export class PackageBundler implements LinkContext {
     };
   }
 
-  /** The linked scripts that offer these entries, linking what is new. */
+  /** The scripts that hold these ES modules. Those that no script holds yet are linked first. */
   async #link(entries: Entries): Promise<Linked[]> {
     const missing = [...entries.keys()].filter(
       (path) => !this.#linked.some((group) => covers(group.entries, path, entries.get(path)!)),

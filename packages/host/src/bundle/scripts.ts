@@ -3,8 +3,9 @@ import type { Chunk } from "../../../shared/src/modules/manifest.js";
 import { hashOf, toChunk } from "./chunk.js";
 import type { GraphRequest } from "./graph.js";
 import { lower } from "./lowering.js";
-import { type Reference, scanCode } from "./syntax.js";
-import type { GeneratedScript, ShippedScript } from "./types.js";
+import { memo } from "./memo.js";
+import { type Reference, requireNamesIn, scanCode } from "./syntax.js";
+import type { GeneratedScript, HostScript, ShippedScript } from "./types.js";
 
 /** The scripts that a capture generated: the one chunk that differs from test to test. */
 export interface BundledScripts {
@@ -20,6 +21,7 @@ interface Analysis extends Pick<ShippedScript, "code" | "lowered"> {
 
 const MOST_ANALYSES = 1000;
 const analyses = new Map<string, Analysis>();
+const requireNames = new WeakMap<HostScript, string[]>();
 
 export async function bundleScripts(
   generated: readonly GeneratedScript[],
@@ -31,8 +33,9 @@ export async function bundleScripts(
     // The parentheses make any expression a script.
     const code = `(${script.code}\n)`;
     const excerpts = script.excerpts.map((excerpt) => ({ ...excerpt, start: excerpt.start + 1 }));
-    const hash = hashOf(nodeMajor + code);
-    const analysis = analyses.get(hash) ?? (await analyze(code, nodeMajor));
+    const names = excerpts.flatMap(({ from }) => memo(requireNames, from, () => requireNamesIn(from.source)));
+    const hash = hashOf(`${nodeMajor} ${names.join()} ${code}`);
+    const analysis = analyses.get(hash) ?? (await analyze(code, names, nodeMajor));
     if (analyses.size >= MOST_ANALYSES) analyses.clear();
     analyses.set(hash, analysis);
 
@@ -52,7 +55,7 @@ export async function bundleScripts(
   return { chunk, scripts, references };
 }
 
-async function analyze(code: string, nodeMajor: number): Promise<Analysis> {
-  const { syntax, references } = scanCode(code);
+async function analyze(code: string, requireNames: readonly string[], nodeMajor: number): Promise<Analysis> {
+  const { syntax, references } = scanCode(code, "script", requireNames);
   return { ...(await lower({ code, excerpts: [] }, syntax, nodeMajor)), references };
 }

@@ -1,6 +1,6 @@
 import { dirname, resolve } from "node:path";
 import { type EncodedSourceMap, TraceMap, traceSegment } from "@jridgewell/trace-mapping";
-import { SCRIPT_PREFIX } from "../../../shared/src/modules/names.js";
+import { rewriteFrames } from "../../../shared/src/modules/locations.js";
 import { Lines } from "./lines.js";
 import { memo } from "./memo.js";
 import type { ModuleSource, ShippedScript } from "./types.js";
@@ -8,29 +8,21 @@ import type { ModuleSource, ShippedScript } from "./types.js";
 /** From a line and column in the container, both from 0, to `file:line:column` on the host. */
 export type Locate = (line: number, column: number) => string | undefined;
 
-const FRAME = /^\s+at .*$/gm;
-const LOCATION = new RegExp(`(?<=at |at async |\\()(${SCRIPT_PREFIX}.{1,2000}?):(\\d+):(\\d+)(?=\\)|$)`);
-const LONGEST_FRAME = 4000;
-/** For generated code. Vitest hides frames in its own folder, but some features count frames, so it stays. */
+/** Where frames of generated code go. Vitest hides frames in its own folder; dropping them would upset code that counts frames. */
 const HIDDEN = "/vitest/dist/bundle.js:1:1";
 
-export function rewriteFrames(stack: string, locatorOf: (script: string) => Locate | undefined): string {
-  const rewrite = (found: string, script: string, line: string, column: string): string => {
+/** Moves each frame in a shipped script to the source that the script was made from. */
+export function toSourceFrames(stack: string, locatorOf: (script: string) => Locate | undefined): string {
+  return rewriteFrames(stack, (script, line, column) => {
     const locate = locatorOf(script);
-    return locate ? (locate(Number(line) - 1, Number(column) - 1) ?? HIDDEN) : found;
-  };
-  return stack
-    .split("\n")
-    .map((line) =>
-      line.length < LONGEST_FRAME ? line.replace(FRAME, (frame) => frame.replace(LOCATION, rewrite)) : line,
-    )
-    .join("\n");
+    return locate && (locate(line - 1, column - 1) ?? HIDDEN);
+  });
 }
 
 const lines = new WeakMap<object, Lines>();
 const traces = new WeakMap<EncodedSourceMap, TraceMap>();
 
-/** Vitest's worker maps a frame to the source as the error is made, so the source is where it must lead. */
+/** Leads to the original source, not to Vite's output: on the host, `error.stack` is already source-mapped. */
 export function locateIn(script: ShippedScript, sourceMap: ModuleSource["sourceMap"]): Locate {
   return (shippedLine, shippedColumn) => {
     const shipped = memo(lines, script, () => new Lines(script.code)).offset(shippedLine, shippedColumn);

@@ -4,7 +4,7 @@ import { OLDEST_NODE } from "../../../shared/src/node-version.js";
 
 /** A literal specifier in some code. */
 export interface Reference {
-  readonly kind: "static" | "dynamic" | "actual" | "require" | "resolve";
+  readonly kind: "static" | "dynamic" | "actual" | "require" | "resolve" | "import-resolve";
   readonly specifier: string;
   readonly offset: number;
 }
@@ -34,25 +34,48 @@ export function tryParse(code: string, options?: Partial<Options>): Program | un
   }
 }
 
-export function scanCode(code: string, sourceType: Options["sourceType"] = "script"): Scan {
-  const portable = tryParse(code, { sourceType, ecmaVersion: editionOf(OLDEST_NODE) });
-  const program = portable ?? tryParse(code, { sourceType });
-  return { ...find(code, program), syntax: portable ? "portable" : program ? "modern" : "invalid" };
+/** The variables that some code assigns the result of `createRequire()` to. */
+export function requireNamesIn(code: string): string[] {
+  if (!code.includes("createRequire")) return [];
+  const assignments = code.matchAll(/(?<![\w$])([\w$]+)\s*=[^=;\n]{0,80}\bcreateRequire\)?\(/g);
+  return [...assignments].map(([, name]) => name!);
 }
 
-function find(code: string, program: Program | undefined): Omit<Scan, "syntax"> {
+/** `requireNames` are variables outside the code that hold a `require` function. */
+export function scanCode(
+  code: string,
+  sourceType: Options["sourceType"] = "script",
+  requireNames: readonly string[] = [],
+): Scan {
+  const portable = tryParse(code, { sourceType, ecmaVersion: editionOf(OLDEST_NODE) });
+  const program = portable ?? tryParse(code, { sourceType });
+  return {
+    ...find(code, program, requireNames),
+    syntax: portable ? "portable" : program ? "modern" : "invalid",
+  };
+}
+
+function find(
+  code: string,
+  program: Program | undefined,
+  requireNames: readonly string[],
+): Omit<Scan, "syntax"> {
   const references: Reference[] = [];
   const dynamicImports: number[] = [];
   const importMetas: [number, number][] = [];
   let counter: Scan["counter"];
   const makesRequire = code.includes("createRequire");
+  const names = new Set(["require", ...requireNames, ...requireNamesIn(code)]);
+  // Bundlers wrap what createRequire() returns, and call it __require, require$1 or nodeRequire.
+  const isRequireName = (name: string): boolean =>
+    names.has(name) || (makesRequire && /(?<!create)require[$_\d]*$|^_*req$/i.test(name));
   const add = (kind: Reference["kind"] | undefined, argument: AnyNode | undefined): void => {
     const specifier = literalText(argument);
     if (kind && specifier !== undefined) references.push({ kind, specifier, offset: argument!.start });
   };
   const visit = (node: AnyNode): void => {
     if (node.type === "CallExpression") {
-      add(kindOfCall(node, makesRequire), node.arguments[0]);
+      add(kindOfCall(node, isRequireName), node.arguments[0]);
     } else if (node.type === "ImportExpression") {
       dynamicImports.push(node.start);
       add("dynamic", node.source);
@@ -69,11 +92,13 @@ function find(code: string, program: Program | undefined): Omit<Scan, "syntax"> 
   return { references, dynamicImports, importMetas, counter };
 }
 
-function kindOfCall({ callee }: CallExpression, makesRequire: boolean): Reference["kind"] | undefined {
-  // What createRequire() returns goes by many names: require, __require, require$1, nodeRequire.
+function kindOfCall(
+  { callee }: CallExpression,
+  isRequireName: (name: string) => boolean,
+): Reference["kind"] | undefined {
   const isRequire = (node: AnyNode): boolean =>
     node.type === "Identifier"
-      ? node.name === "require" || (makesRequire && /(?<!create)require[$_\d]*$|^_*req$/i.test(node.name))
+      ? isRequireName(node.name)
       : node.type === "CallExpression" && nameOf(node.callee) === "createRequire";
   if (isRequire(callee)) return "require";
   const name = nameOf(callee);
@@ -82,7 +107,10 @@ function kindOfCall({ callee }: CallExpression, makesRequire: boolean): Referenc
   if (callee.type !== "MemberExpression") return undefined;
   if (name === "importActual") return "actual";
   if (name === "require" && nameOf(callee.object) === "module") return "require";
-  return name === "resolve" && isRequire(callee.object) ? "resolve" : undefined;
+  if (name !== "resolve") return undefined;
+  const isMeta =
+    callee.object.type === "MetaProperty" || nameOf(callee.object) === "__vite_ssr_import_meta__";
+  return isMeta ? "import-resolve" : isRequire(callee.object) ? "resolve" : undefined;
 }
 
 /** The last name in `f`, `a.f` and `(0, a.f)`. */

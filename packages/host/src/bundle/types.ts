@@ -38,7 +38,11 @@ export interface BundleRequest {
   readonly modules: readonly ModuleRequest[];
   /** Every name for which the scripts will call `Modules.moduleVariable`. */
   readonly moduleVariables: readonly { readonly moduleId: string; readonly name: string }[];
+  /** A file in the folder of each `require` function that travels. The scripts may call any of them. */
+  readonly requireBases: readonly string[];
   readonly external: readonly string[];
+  /** Whether the project's files will be in the container, so that packages need not ship. */
+  readonly project: boolean;
   /** The container's, as in `process.versions.node`. Awaited only if some code is too new for an older Node. */
   readonly nodeVersion: string | PromiseLike<string>;
 }
@@ -46,13 +50,18 @@ export interface BundleRequest {
 export interface Bundle {
   readonly manifest: Manifest;
   readonly chunks: readonly Chunk[];
-  /** For people: each module in the bundle. */
+  readonly testFile: string;
+  /** Each module in the bundle, for the `debug` option. */
   readonly contents: readonly { readonly name: string; readonly bytes: number }[];
   /** Rewrites the frames of a stack from the container to what they would be on the host. */
   toHostStack(stack: string): string;
   /** The ids that the shipped modules have, or would have, in the host's module runner. */
   readonly moduleIds: readonly string[];
-  /** The ids of the modules reached that a factory has replaced. */
+  /** Whether the container's Node loads any of the project's files itself. What those import is not known. */
+  readonly loadsFiles: boolean;
+  /** The files of installed packages whose code ships, bundled or inlined by Vitest. */
+  readonly installedFiles: readonly string[];
+  /** The ids of the modules reached that `vi.mock` has replaced. */
   readonly mockIds: readonly string[];
   /** A script of project code, by its name in the container. */
   script(name: string): ShippedScript | undefined;
@@ -68,10 +77,10 @@ export interface ShippedScript {
   readonly lowered?: LoweredOffsets;
 }
 
-/** From offsets in lowered code to offsets in the code before. */
+/** Translates offsets in esbuild's output to offsets in its input. */
 export interface LoweredOffsets {
   position(offset: number): number | undefined;
-  /** The syntax within a range. With `exact`, only if the range is a node that was there before. */
+  /** The input's range for all the syntax within a range. With `exact`, the range must be one function of the input. */
   range(start: number, end: number, exact: boolean): readonly [start: number, end: number] | undefined;
 }
 

@@ -1,5 +1,6 @@
 import { isAbsolute, relative } from "node:path";
 import { fileURLToPath } from "node:url";
+import { REQUIRED_PREFIX } from "../../../shared/src/modules/names.js";
 import type { Link } from "../../../shared/src/modules/manifest.js";
 import { fileOf, slash } from "./stacks.js";
 import { failed, failedAs, type Links, noteResolved, type OpenImporter, openImporter } from "./links.js";
@@ -17,6 +18,7 @@ export class Walk {
   /** By file: whether project code loads it with `require`. */
   readonly packages = new Map<string, boolean>();
   readonly mocks = new Set<string>();
+  loadsFiles = false;
   /** The module that first reached each project module. */
   readonly #reachedFrom = new Map<string, string>();
 
@@ -27,8 +29,10 @@ export class Walk {
   ) {}
 
   async load(id: string): Promise<void> {
-    this.loaded[id] =
-      this.links.byName(id) ?? (await this.#link(await this.source.loaded(id), this.source.testFile));
+    const { testFile } = this.source;
+    this.loaded[id] = id.startsWith(REQUIRED_PREFIX)
+      ? this.#note(this.links.toFile(id.slice(REQUIRED_PREFIX.length), testFile), true)
+      : (this.links.byName(id) ?? (await this.#link(await this.source.loaded(id), testFile)));
   }
 
   importer(id: string): OpenImporter {
@@ -37,13 +41,10 @@ export class Walk {
 
   async follow({ kind, specifier }: Omit<Reference, "offset">, from: string): Promise<void> {
     const importer = this.importer(from);
-    if (kind === "resolve") {
-      noteResolved(importer, specifier, this.links);
+    if (kind === "resolve" || kind === "import-resolve") {
+      noteResolved(importer, { kind, specifier }, this.links);
     } else if (kind === "require") {
-      importer.requires[specifier] = this.#note(
-        this.links.native("require", specifier, importer.filename),
-        true,
-      );
+      importer.requires[specifier] = this.#note(this.links.native("require", specifier, importer.file), true);
     } else if (kind === "actual") {
       const link = await this.#fetched(this.source.fetchActual(specifier, from), specifier, from);
       const isAmbiguous = JSON.stringify((this.actual[specifier] ??= link)) !== JSON.stringify(link);
@@ -79,9 +80,9 @@ export class Walk {
       const link =
         this.links.byName(target) ??
         (isAbsolute(target)
-          ? (this.links.byFile(target, fileOf(from)) ?? { kind: "package", file: slash(target) })
+          ? this.links.toFile(target, fileOf(from))
           : this.links.native("import", target, this.source.testFile));
-      if (link.kind === "package") this.loaded[module.id] = link;
+      if (link.kind === "package" || link.kind === "file") this.loaded[module.id] = link;
       return this.#note(link, false);
     }
 
@@ -105,12 +106,13 @@ export class Walk {
   }
 
   #note(link: Link, required: boolean): Link {
+    this.loadsFiles ||= link.kind === "file";
     if (link.kind === "package")
       this.packages.set(link.file, required || this.packages.get(link.file) === true);
     return link;
   }
 
-  /** Puts the importers between what happened and what to do. */
+  /** Inserts the chain of importers after the message's first line. */
   #withChain(message: string, from: string): string {
     const chain = new Set([from]);
     for (const id of chain) if (this.#reachedFrom.has(id)) chain.add(this.#reachedFrom.get(id)!);

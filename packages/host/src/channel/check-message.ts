@@ -35,6 +35,7 @@ function union(members: Record<string, Record<string, Check>>): Check {
 const error = shape({ name: text, message: text, stack: text });
 
 const question = union({
+  loader: { about: matching(/^(frames|file|module)$/), text, from: optional(text) },
   hook: { kind: matching(/^onTest(Finished|Failed)$/), index: count, timeout: optional(number) },
   annotate: {
     message: text,

@@ -1,3 +1,5 @@
+import type { PathMap } from "../project/paths.js";
+
 /** A module that shipped code needs. */
 export type ModuleRequest =
   /** One that the host has loaded, by its id in Vitest's module runner; builtins are `node:name`. */
@@ -20,6 +22,21 @@ export interface Manifest {
   readonly scripts: { readonly chunk: string; readonly names: readonly string[] };
   readonly defines: readonly Define[];
   readonly coverage?: CoverageProvider;
+  /** Ids and files in a bundle are named as on the host. This gives the paths that shipped code sees. */
+  readonly paths: PathMap;
+}
+
+/** What the container's loader asks the host while a call runs. The answer is a string, or `undefined`. */
+export interface LoaderQuestion {
+  readonly type: "loader";
+  /**
+   * "frames": `text` is a stack; gives it with the host's files, lines and columns.
+   * "file": `text` is a path; gives it back if it is a file of an installed package on the host.
+   * "module": `text` is a specifier; gives the file of an installed package that `require` finds for it in `from`.
+   */
+  readonly about: "frames" | "file" | "module";
+  readonly text: string;
+  readonly from?: string;
 }
 
 export type CoverageProvider = "v8" | "istanbul";
@@ -35,8 +52,10 @@ export type Table<Value> = Readonly<Record<string, Value>>;
 export type Link =
   /** Vite's output. */
   | { readonly kind: "project"; readonly id: string }
-  /** A file that Node itself loads on the host. */
+  /** A file that Node itself loads on the host, and that is in the bundle. */
   | { readonly kind: "package"; readonly file: string }
+  /** With `project`: a file for the container's Node to load. If it is not there, `specifier` is resolved in `from`. */
+  | { readonly kind: "file"; readonly file?: string; readonly specifier: string; readonly from: string }
   | { readonly kind: "builtin"; readonly name: string }
   | { readonly kind: "image"; readonly specifier: string }
   | { readonly kind: "vitest" | "chai" | "vite-client" }
@@ -48,13 +67,15 @@ export type Link =
 
 /** A file on the host, and where the literal specifiers in its shipped code lead. */
 export interface Importer {
-  readonly filename: string;
-  readonly dirname: string;
+  /** With forward slashes. For a virtual module, its id. */
+  readonly file: string;
   readonly url: string;
   readonly imports: Table<Link>;
   readonly requires: Table<Link>;
   /** The results of `require.resolve`. */
   readonly resolved: Table<string>;
+  /** The results of `import.meta.resolve` for names of packages, as paths. */
+  readonly importResolved: Table<string>;
 }
 
 /** The content of a chunk of code. */
@@ -67,8 +88,8 @@ export interface Code {
   readonly linked?: {
     readonly script: string;
     readonly entries: readonly string[];
-    /** What they import from the image. */
-    readonly preload: readonly string[];
+    /** What they import from the container's disk. That takes an `await`, which their script cannot do. */
+    readonly preload: readonly Link[];
   };
 }
 
@@ -85,6 +106,8 @@ export interface Graph {
   readonly counters: Table<string>;
   readonly packages: readonly string[];
   readonly external: readonly string[];
+  /** Set if the project's files are in the container. */
+  readonly projectRoot?: string;
   /** Vitest's `deps.interopDefault`. */
   readonly interopDefault: boolean;
 }
@@ -105,7 +128,9 @@ export interface Modules {
 export interface CallModules extends Modules {
   /** `vi.importActual`, for a literal specifier in shipped code. */
   importActual(specifier: string): Promise<Namespace>;
-  /** False once something was loaded from the image: Node cannot unload it, so its state would carry over. */
+  /** For what the function threw: a better error, if it came from a package that has just missed one of its files. */
+  explain(thrown: unknown): unknown;
+  /** False once Node has loaded something from disk: it cannot unload it, so its state would carry over. */
   reusable(): boolean;
   /** Undoes what the call's set-up did to the process. */
   close(): void;
@@ -118,6 +143,10 @@ export interface ModulesOptions {
   readonly vitest: Record<string, unknown>;
   /** What stands in for a module that `vi.mock` replaced with a factory. */
   readonly mock: (id: string) => Promise<Namespace>;
+  /** Blocks until the host has answered. */
+  readonly ask: (question: LoaderQuestion) => unknown;
+  /** Ends the call with this error, even if the code that gets it catches it. */
+  readonly refuse: (error: Error) => void;
 }
 
 /** What a `vi.mock` factory returned on the host. Travels as a root of the capture. */

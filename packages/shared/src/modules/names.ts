@@ -7,6 +7,12 @@ export const SPIES_ROOT = "vi.spyOn";
 /** The kind of stand-in for what a spy on a module has replaced. */
 export const SPIED_ORIGINAL = "spied original";
 
+/** The kind of stand-in for a function that `createRequire` made. */
+export const REQUIRE_FUNCTION = "require function";
+
+/** With a path, makes the id of a module that the host's code loaded by `require`, which Vitest knows nothing of. */
+export const REQUIRED_PREFIX = "require:";
+
 /** The parameters of Vitest's wrapper around a module, in its order. */
 export const MODULE_VARIABLES = [
   "__vite_ssr_exports__",

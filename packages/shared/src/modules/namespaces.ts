@@ -38,6 +38,16 @@ export function namespaceOfExports(exports: unknown): Namespace {
   return Object.defineProperty(namespace, "default", { value: exports, writable: true, enumerable: true });
 }
 
+/** Gives what `require` returned the form of a namespace, in which a capture can find values. It stays up to date. */
+export function namespaceOfRequired(exports: unknown): Namespace {
+  const namespace = emptyNamespace();
+  defineExport(namespace, "default", () => exports);
+  for (const name of isObject(exports) && !Array.isArray(exports) ? Object.keys(exports) : []) {
+    if (name !== "default") defineExport(namespace, name, () => (exports as Namespace)[name]);
+  }
+  return namespace;
+}
+
 /** Vitest's `deps.interopDefault`: unwraps `__esModule`, and finds missing names on the default export. */
 export function withInterop(namespace: Namespace): Namespace {
   if (!("default" in namespace)) return namespace;

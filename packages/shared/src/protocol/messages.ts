@@ -1,4 +1,4 @@
-import type { Chunk, Manifest } from "../modules/manifest.js";
+import type { Chunk, LoaderQuestion, Manifest } from "../modules/manifest.js";
 
 /** How much output one call may relay. Vitest keeps all of it in memory. */
 export const MAX_OUTPUT_BYTES = 16 * 1024 * 1024;
@@ -64,6 +64,7 @@ export type RunnerMessage =
     };
 
 export type Question =
+  | LoaderQuestion
   | { readonly type: "hook"; readonly kind: HookKind; readonly index: number; readonly timeout?: number }
   | {
       readonly type: "annotate";

@@ -1,3 +1,4 @@
+import { createRequire } from "node:module";
 import { types } from "node:util";
 import { isObject, ownValue } from "./format.js";
 
@@ -6,6 +7,8 @@ export type Path = readonly string[];
 /** Enough for `Class.prototype.method`. */
 export const DEEPEST_EXPORT = 3;
 const MOST_MEMBERS = 5000;
+/** `node:module` exports it, but what is in it belongs to other modules. */
+const REQUIRE_CACHE = createRequire(process.execPath).cache;
 
 /** Reports each object, function and symbol that a module exports, and their members, by its shortest path. */
 export function visitExports(
@@ -39,7 +42,7 @@ export function followExport(namespace: object, [name, ...members]: Path): unkno
 }
 
 function hasPlainMembers(value: unknown): value is object {
-  return isObject(value) && !types.isProxy(value) && !ArrayBuffer.isView(value);
+  return isObject(value) && !types.isProxy(value) && !ArrayBuffer.isView(value) && value !== REQUIRE_CACHE;
 }
 
 function readExport(namespace: object, name: string): unknown {

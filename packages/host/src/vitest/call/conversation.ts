@@ -8,6 +8,7 @@ import {
   UNSUPPORTED_ERROR,
 } from "../../../../shared/src/protocol/messages.js";
 import { ContainerError } from "../../errors.js";
+import { answerLoader } from "../../bundle/answers.js";
 import type { OutputStream } from "../../channel/output-relay.js";
 import type { RemoteRunner, Reply, RunnerListener } from "../../channel/remote-runner.js";
 import type { Suite, Test } from "../binding.js";
@@ -67,6 +68,7 @@ export class Conversation implements RunnerListener {
   }
 
   answer(question: Question): unknown {
+    if (question.type === "loader") return answerLoader(question, this.#with.prepared.bundle);
     const { test, failures } = this.#with;
     if (!test || !attempts.has(test)) {
       const what =

@@ -5,7 +5,7 @@ import type { Capture } from "../../capture/types.js";
 import type { Test } from "../binding.js";
 import { rootsByWord, rootsInForce } from "../host-state/in-force.js";
 import { StandInsOfCall } from "../host-state/stand-ins.js";
-import { prepareCall } from "../modules/prepare.js";
+import { prepareCall, type ProjectCopy } from "../modules/prepare.js";
 import { isTestContext, reachOf } from "../parameters.js";
 
 export interface Invocation {
@@ -26,6 +26,8 @@ export interface Target {
   readonly external: readonly string[];
   /** Called once the capture has succeeded. */
   nodeVersion(): Promise<string>;
+  /** For a spec with `project`. Called once the container has started. */
+  readonly project?: () => ProjectCopy;
 }
 
 /** Captures the call at once, throwing if something cannot travel, and bundles it when the container's Node is known. */
@@ -59,7 +61,7 @@ export function prepare(invocation: Invocation, target: Target): Promise<Prepare
   };
   const nodeVersion: PromiseLike<string> = { then: (use, fail) => target.nodeVersion().then(use, fail) };
   const attempt = (): ReturnType<typeof prepareCall> =>
-    prepareCall({ ...roots }, { standIn: standIns.find }, { external: target.external, nodeVersion });
+    prepareCall({ ...roots }, { standIn: standIns.find }, { ...target, nodeVersion });
   addRootsFor((word) => source.includes(word));
   return complete(attempt());
 }

@@ -6,15 +6,18 @@ import {
   TraceMap,
   type EncodedSourceMap,
 } from "@jridgewell/trace-mapping";
+import { REQUIRED_PREFIX } from "../../../../shared/src/modules/names.js";
 import type { LoadedModule, LoadedModules } from "../../capture/types.js";
+import { requiredBy, requiredModules } from "./required-modules.js";
 import { workerState } from "./worker.js";
 
 interface ModuleNode {
   readonly id: string;
+  readonly file: string;
   readonly evaluated: boolean;
   readonly exports?: object;
   readonly mockedExports?: object;
-  readonly meta?: object;
+  readonly meta?: { readonly code?: string };
   readonly imports: ReadonlySet<string>;
 }
 
@@ -51,14 +54,21 @@ export function loadedModules(): LoadedModules {
     if (file) testFiles.add(file);
   }
 
-  const nameOf = (id: string): string =>
-    isAbsolute(id) ? relative(config.root, id).replaceAll("\\", "/") : id;
+  const required = requiredModules(nodes.idToModuleMap.values());
+  const nameOf = (id: string): string => {
+    const file = id.startsWith(REQUIRED_PREFIX) ? id.slice(REQUIRED_PREFIX.length) : id;
+    return isAbsolute(file) ? relative(config.root, file).replaceAll("\\", "/") : id;
+  };
   const get = (id: string): LoadedModule | undefined => {
     const node = nodes.idToModuleMap.get(id) ?? nodes.idToModuleMap.get(id.replace(/^node:/, ""));
-    return node && describe(node);
+    return node ? describe(node) : required.get(id);
   };
   return {
-    all: () => [...Array.from(nodes.idToModuleMap.values(), describe), inSourceVitest()],
+    all: () => [
+      ...Array.from(nodes.idToModuleMap.values(), describe),
+      ...required.values(),
+      inSourceVitest(),
+    ],
     get,
     imported(specifier) {
       const node = nodes.getModuleByUrl(specifier);
@@ -85,7 +95,7 @@ function describe(node: ModuleNode): LoadedModule {
     origin,
     namespace: node.mockedExports ?? node.exports,
     evaluated: node.evaluated,
-    imports: node.imports,
+    imports: requiredBy(node).length > 0 ? [...node.imports, ...requiredBy(node)] : node.imports,
   };
 }
 

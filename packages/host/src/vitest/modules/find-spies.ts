@@ -4,7 +4,9 @@ import { isSpy } from "../../../../shared/src/modules/is-spy.js";
 import { isObject } from "../../../../shared/src/modules/namespaces.js";
 import type { Namespace, PlacedSpy, SpiedOriginal } from "../../../../shared/src/modules/manifest.js";
 import { memo } from "../../bundle/memo.js";
+import { isInstalled } from "../../bundle/owners.js";
 import { MOCK_PREFIX, nodeOf, worker } from "../internals/module-graph.js";
+import { requiredModules, requiredNamespace } from "../internals/required-modules.js";
 import { configOf } from "../internals/spies.js";
 
 /** How many properties lie at most between a namespace and a spy's holder: `db.client.users`, `Pool.prototype`. */
@@ -23,9 +25,10 @@ export function maySpy(): boolean {
 
 /** The spies on a module's namespace and on what it exports. Runs no getter but those of the exports. */
 export function spiesOn(id: string): PlacedSpy[] {
-  const { exports: namespace, meta, file } = nodeOf(id) ?? {};
-  if (!namespace || isBuiltin(id) || file!.endsWith(".json")) return [];
-  const depth = meta?.externalize ? PACKAGE_DEPTH : PROJECT_DEPTH;
+  const { exports, meta, file = id } = nodeOf(id) ?? {};
+  const namespace = exports ?? requiredNamespace(id);
+  if (!namespace || isBuiltin(id) || file.endsWith(".json")) return [];
+  const depth = meta?.externalize || (!exports && isInstalled(id)) ? PACKAGE_DEPTH : PROJECT_DEPTH;
   const spies: PlacedSpy[] = [];
   const holders = new Map<Namespace, readonly string[]>([[namespace, []]]);
   for (const [holder, path] of holders) {
@@ -42,6 +45,15 @@ export function spiesOn(id: string): PlacedSpy[] {
   return spies;
 }
 
+/** The ids of the modules that Node itself has loaded for the project's code. */
+export function nativeModuleIds(): string[] {
+  const nodes = [...worker().evaluatedModules.idToModuleMap.values()];
+  return [
+    ...nodes.filter(({ meta }) => meta?.externalize).map(({ id }) => id),
+    ...requiredModules(nodes).keys(),
+  ];
+}
+
 const origins = new WeakMap<object, { original: unknown; place: SpiedOriginal } | undefined>();
 
 /** For a spy from `vi.spyOn` on a module: the function that it replaced, and where a fresh module has that. */
@@ -49,13 +61,20 @@ export function originOf(value: object): { original: unknown; place: SpiedOrigin
   if (!isSpy(value)) return undefined;
   return memo(origins, value, () => {
     const original = configOf(value).mockOriginal;
-    for (const { id, exports } of original ? worker().evaluatedModules.idToModuleMap.values() : []) {
+    const ids = original ? [...worker().evaluatedModules.idToModuleMap.keys(), ...nativeModuleIds()] : [];
+    for (const id of new Set(ids)) {
       if (id.startsWith(MOCK_PREFIX) || id === worker().filepath) continue;
       const placed = spiesOn(id).find(({ spy }) => spy === value);
       if (placed)
         return {
           original,
-          place: { id, namespace: exports!, path: placed.path, key: placed.key, slot: placed.slot },
+          place: {
+            id,
+            namespace: nodeOf(id)?.exports ?? requiredNamespace(id)!,
+            path: placed.path,
+            key: placed.key,
+            slot: placed.slot,
+          },
         };
     }
     return undefined;

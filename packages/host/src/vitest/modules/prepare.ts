@@ -1,27 +1,42 @@
-import { createBundle } from "../../bundle/index.js";
+import type { PathMap } from "../../../../shared/src/project/paths.js";
+import { createBundle, placeBundle } from "../../bundle/index.js";
 import type { Bundle } from "../../bundle/types.js";
 import { captureValues } from "../../capture/index.js";
 import type { Capture, CaptureOptions } from "../../capture/types.js";
 import { loadedModules } from "../internals/loaded-modules.js";
 import { moduleSource } from "./index.js";
+import { RequireFunctions } from "./require-functions.js";
 import { TestDoubles } from "./test-doubles.js";
+
+export interface ProjectCopy {
+  readonly paths: PathMap;
+  /** Throws if the host must not supply this file of a package. */
+  checkInlined(file: string): unknown;
+}
 
 export interface Target {
   readonly external: readonly string[];
   /** Known once the container has started. Asked for only if the capture succeeds. */
   readonly nodeVersion: PromiseLike<string>;
+  /** For a spec with `project`: gives the project's copy, once the container has started. */
+  readonly project?: () => ProjectCopy;
 }
 
 /** Captures the roots before it first awaits, with the mocks and spies that they reach, and bundles their code. */
 export async function prepareCall(
   roots: Readonly<Record<string, unknown>>,
   options: CaptureOptions,
-  { external, nodeVersion }: Target,
+  { external, nodeVersion, project }: Target,
 ): Promise<{ capture: Capture; bundle: Bundle }> {
   const doubles = new TestDoubles();
+  const requires = new RequireFunctions();
   const captureAll = (): Capture => {
     for (;;) {
-      const capture = captureValues(doubles.around(roots), loadedModules(), doubles.options(options));
+      const capture = captureValues(
+        doubles.around(roots),
+        loadedModules(),
+        doubles.options(requires.options(options)),
+      );
       if (!doubles.findAhead(capture.code.modules)) return capture;
     }
   };
@@ -33,7 +48,14 @@ export async function prepareCall(
     for (; ; capture = captureAll()) {
       const modules = [...capture.code.modules, ...doubles.spiedModules()];
       const bundle = await createBundle(
-        { ...capture.code, modules, external, nodeVersion: started },
+        {
+          ...capture.code,
+          modules,
+          requireBases: [...requires.bases],
+          external,
+          project: project !== undefined,
+          nodeVersion: started,
+        },
         await moduleSource(),
       );
       if (!(await doubles.findIn(bundle))) return bundle;
@@ -44,5 +66,7 @@ export async function prepareCall(
   await Promise.allSettled([bundling, started]);
   const bundle = await bundling;
   await started;
-  return { capture, bundle };
+  const copy = project?.();
+  if (copy) for (const file of bundle.installedFiles) await copy.checkInlined(file);
+  return { capture, bundle: placeBundle(bundle, copy?.paths) };
 }

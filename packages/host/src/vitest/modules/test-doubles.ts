@@ -1,10 +1,15 @@
-import { MOCK_ROOT, SPIED_ORIGINAL, SPIES_ROOT } from "../../../../shared/src/modules/names.js";
+import {
+  MOCK_ROOT,
+  REQUIRED_PREFIX,
+  SPIED_ORIGINAL,
+  SPIES_ROOT,
+} from "../../../../shared/src/modules/names.js";
 import type { ModuleRequest, PlacedSpy, SpiedOriginal } from "../../../../shared/src/modules/manifest.js";
 import type { Bundle } from "../../bundle/types.js";
 import type { CaptureOptions } from "../../capture/types.js";
 import { mockedModule, mockFor, runFactory } from "./mocks.js";
 import { MOCK_PREFIX, mocker, nodeOf, worker } from "../internals/module-graph.js";
-import { maySpy, originOf, spiesOn } from "./find-spies.js";
+import { maySpy, nativeModuleIds, originOf, spiesOn } from "./find-spies.js";
 
 /** The mocks and spies that one call reaches. They travel as captured values, so they have the host's state. */
 export class TestDoubles {
@@ -63,9 +68,12 @@ export class TestDoubles {
   }
 
   /** Adds what only the bundle shows: what lies behind an `import()` that the host has not made. */
-  async findIn({ moduleIds, mockIds }: Bundle): Promise<boolean> {
+  async findIn({ moduleIds, mockIds, loadsFiles }: Bundle): Promise<boolean> {
     for (const id of mockIds) if (!mockedModule(id)) await runFactory(id);
-    return this.#add(moduleIds, mockIds);
+    if (!this.#maySpy) return this.#add([], mockIds);
+    // What a file on the container's disk imports is not known, so it may be any package.
+    const native = loadsFiles ? nativeModuleIds() : moduleIds.map((id) => REQUIRED_PREFIX + id);
+    return this.#add([...moduleIds, ...native], mockIds);
   }
 
   #add(moduleIds: Iterable<string>, mockIds: Iterable<string>): boolean {
