@@ -1,24 +1,15 @@
-import {
-  isAbandoned,
-  isTemporary,
-  listKeptFromFactories,
-  listResources,
-  removeResources,
-  type Resource,
-} from "../container/cleanup/sweep.js";
-import { findEngine, openEngine } from "../container/engine/engine.js";
+import { openUpkeep, type Leftover } from "../container/index.js";
 
 /** Resolves to whether everything that should go is gone. */
 export async function clean({ all, dryRun }: { all: boolean; dryRun: boolean }): Promise<boolean> {
-  const engine = await openEngine(await findEngine());
-  const resources = [...(await listResources(engine)), ...(await listKeptFromFactories(engine))];
-  const live = all ? [] : resources.filter((one) => isTemporary(one) && !isAbandoned(engine, one));
+  const engine = await openUpkeep();
+  const resources = await engine.list();
+  const live = all ? [] : resources.filter(({ state }) => state === "live");
   // A live run counts on the images that it has built and the Node that it has borrowed.
-  const spared =
-    live.length > 0 ? [...live, ...resources.filter(({ lifetime }) => lifetime === "cache")] : [];
+  const spared = live.length > 0 ? [...live, ...resources.filter(({ state }) => state === "cache")] : [];
   const doomed = resources.filter((resource) => !spared.includes(resource));
 
-  const removals = dryRun ? [] : await removeResources(engine, doomed);
+  const removals = dryRun ? [] : await engine.remove(doomed);
   if (dryRun) for (const resource of doomed) console.log(`Would remove ${describe(resource)}`);
   for (const { resource, failure } of removals) {
     if (failure) console.error(`Cannot remove ${describe(resource)}: ${failure}`);
@@ -31,6 +22,6 @@ export async function clean({ all, dryRun }: { all: boolean; dryRun: boolean }):
   return removals.every(({ failure }) => !failure);
 }
 
-function describe({ kind, name }: Resource): string {
+function describe({ kind, name }: Pick<Leftover, "kind" | "name">): string {
   return `${kind} ${name.replace(/^sha256:(.{12}).*/, "$1")}`;
 }

@@ -1,10 +1,7 @@
 import { performance } from "node:perf_hooks";
 import { OLDEST_NODE } from "../../../shared/src/node-version.js";
-import { isAbandoned, listKeptFromFactories, listResources } from "../container/cleanup/sweep.js";
-import { addressOf, findEngine, openEngine, type Engine } from "../container/engine/engine.js";
 import { printable } from "../errors.js";
-import { currentRun, parseSpec, type LaunchedNode } from "../container/index.js";
-import { defaultRuntime } from "../container/spec/parse.js";
+import { currentRun, defaultRuntime, openUpkeep, parseSpec, type LaunchedNode } from "../container/index.js";
 import { attempt } from "../waiting.js";
 
 /** Old syntax, so that a Node that is too old can still say its version. It answers only once stdin works. */
@@ -18,7 +15,7 @@ function show(topic: string, text: string): void {
 export async function doctor({ image, runtime }: { image?: string; runtime?: string }): Promise<boolean> {
   const run = currentRun();
   const spec = parseSpec({ image: image ?? defaultRuntime, runtime }, run);
-  await showEngine(await openEngine(await findEngine()));
+  await showEngine();
 
   const start = performance.now();
   await using node = await run.launchNode(spec, {
@@ -42,17 +39,14 @@ export async function doctor({ image, runtime }: { image?: string; runtime?: str
   return true;
 }
 
-async function showEngine(engine: Engine): Promise<void> {
-  const { Version, Os, Arch } = await engine.docker.version();
-  show(
-    "Engine",
-    `${engine.isPodman ? "Podman" : "Docker"} ${Version}, ${Os}/${Arch}, API ${engine.apiVersion}`,
-  );
-  show("Address", `${addressOf(engine.endpoint)}${engine.endpoint.tls ? " with TLS" : ""}`);
-  show("Found by", engine.endpoint.foundBy);
+async function showEngine(): Promise<void> {
+  const engine = await openUpkeep();
+  const { product, version, platform, apiVersion, address, tls, foundBy } = await engine.describe();
+  show("Engine", `${product} ${version}, ${platform}, API ${apiVersion}`);
+  show("Address", `${address}${tls ? " with TLS" : ""}`);
+  show("Found by", foundBy);
 
-  const resources = [...(await listResources(engine)), ...(await listKeptFromFactories(engine))];
-  const removable = resources.filter((one) => one.lifetime === "kept" || isAbandoned(engine, one));
+  const removable = (await engine.list()).filter(({ state }) => state === "kept" || state === "abandoned");
   const advice = `${removable.length} kept, or left by dead runs; \`vitest-in-container clean\` removes them`;
   show("Leftovers", removable.length > 0 ? advice : "none");
 }

@@ -3,7 +3,13 @@ import { ContainerError } from "../../errors.js";
 import { connect } from "../../unmocked.js";
 import { receive, send, type Answer, type Coordination } from "./protocol.js";
 
-/** Reaches the coordinator in another process or thread. It connects at the first call. */
+/**
+ * Reaches the coordinator in another process or thread. It connects at the first call.
+ *
+ * birpc 4.2 would replace only the map of waiting calls: not the framing, the errors or the `unref` that lets a worker exit.
+ * It takes 2 to 3 ms to load in every test file, and numbers its calls with the Math.random that it finds then.
+ * With that stubbed to a constant, one of two concurrent calls never returned and the other got the wrong answer.
+ */
 export function linkTo(address: string, onReset: () => void): Coordination {
   const waiting = new Map<number, { resolve(value: never): void; reject(error: Error): void }>();
   const ended = (): Error => new ContainerError("The Vitest run that this worker belongs to has ended.");
