@@ -1,6 +1,7 @@
 import { delimiter } from "node:path";
 import { expect, test } from "vitest";
-import { credentialsFor, registryOf } from "../../packages/host/src/container/images/credentials.js";
+import { credentialsFor } from "../../packages/host/src/container/images/credentials.js";
+import { registryOf } from "../../packages/host/src/container/spec/mirror.js";
 import { splitReference } from "../../packages/host/src/container/images/pull.js";
 import { failureOf } from "./support/engine.js";
 import { folderWith, writeFiles } from "./support/files.js";

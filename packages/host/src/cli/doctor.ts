@@ -1,7 +1,14 @@
 import { performance } from "node:perf_hooks";
 import { OLDEST_NODE } from "../../../shared/src/node-version.js";
 import { printable } from "../errors.js";
-import { currentRun, defaultRuntime, openUpkeep, parseSpec, type LaunchedNode } from "../container/index.js";
+import {
+  borrowNotice,
+  currentRun,
+  defaultRuntime,
+  openUpkeep,
+  parseSpec,
+  type LaunchedNode,
+} from "../container/index.js";
 import { attempt } from "../waiting.js";
 
 /** Old syntax, so that a Node that is too old can still say its version. It answers only once stdin works. */
@@ -36,6 +43,7 @@ export async function doctor({ image, runtime }: { image?: string; runtime?: str
     "Container",
     `Node ${version}${borrowed} answered in ${spec.label} after ${Math.round(performance.now() - start - imageMs)} ms`,
   );
+  if (node.facts.skipsEntrypoint && nodeBorrowedFrom) show("Note", borrowNotice(node.facts, version)!);
   return true;
 }
 

@@ -6,13 +6,25 @@ import { pipeline } from "node:stream/promises";
 import { ContainerError, reasonOf } from "../errors.js";
 import { loadPackage, unmocked } from "../unmocked.js";
 
-/** A file, folder or link on its way to the engine, where root owns it. `name` is a relative POSIX path. */
-export type Entry = { readonly name: string; readonly mode: number; readonly mtimeMs?: number } & (
-  | { readonly type: "content"; readonly content: Buffer }
-  | { readonly type: "file"; readonly source: string; readonly size: number }
-  | { readonly type: "directory" }
-  | { readonly type: "symlink"; readonly target: string }
-);
+interface Header {
+  /** A relative POSIX path. */
+  readonly name: string;
+  readonly mode: number;
+  readonly mtimeMs?: number;
+  /** As the spec gives it. Only a container can turn it into `uid` and `gid`, without which root owns the entry. */
+  readonly owner?: string;
+  readonly uid?: number;
+  readonly gid?: number;
+}
+
+/** A file, folder or link on its way to the engine. */
+export type Entry = Header &
+  (
+    | { readonly type: "content"; readonly content: Buffer }
+    | { readonly type: "file"; readonly source: string; readonly size: number }
+    | { readonly type: "directory" }
+    | { readonly type: "symlink"; readonly target: string }
+  );
 
 export interface Filter {
   includes(name: string): boolean;
@@ -68,8 +80,8 @@ export function tarOf(entries: Iterable<Entry> | AsyncIterable<Entry>): Readable
     });
   const fill = async (): Promise<void> => {
     for await (const entry of entries) {
-      const { name, mode, mtimeMs } = entry;
-      const header = { name, mode, mtime: mtimeMs === undefined ? undefined : new Date(mtimeMs) };
+      const { name, mode, mtimeMs, uid, gid } = entry;
+      const header = { name, mode, uid, gid, mtime: mtimeMs === undefined ? undefined : new Date(mtimeMs) };
       if (entry.type === "content") await add(header, entry.content);
       else if (entry.type === "directory") await add({ ...header, type: "directory" });
       else if (entry.type === "symlink") await add({ ...header, type: "symlink", linkname: entry.target });

@@ -10,3 +10,4 @@ export { checkPorts } from "./spec/check.js";
 export type { ProjectSpec } from "./spec/types.js";
 export * from "./service-container.js";
 export { openUpkeep, type Leftover } from "./upkeep.js";
+export { borrowNotice } from "./launch/notice.js";

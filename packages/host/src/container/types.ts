@@ -18,6 +18,8 @@ export interface ContainerFacts {
   readonly digest: string;
   /** The image that Node came from, if this one has none. */
   readonly nodeBorrowedFrom?: string;
+  /** Whether the image has an ENTRYPOINT that `entrypoint: true` would run. */
+  readonly skipsEntrypoint?: boolean;
   /** The container's own NODE_OPTIONS, which the launched process does not get but its children should. */
   readonly nodeOptions?: string;
   /** Milliseconds spent getting the image, and getting from there to a running process. */

@@ -70,9 +70,9 @@ export class Coordinator {
           await this.#pulls.acquire(image, job);
           return pullImage(job, image, platform ?? undefined).finally(() => this.#pulls.release(image));
         }),
-      build: (request) =>
+      build: (request, secrets) =>
         this.#once(member, [request.source, request.platform, request.pull === "always"], async (job) =>
-          (await import("../images/build.js")).buildImage(job, request),
+          (await import("../images/build.js")).buildImage(job, request, secrets),
         ),
       lock: (key) => this.#locks.acquire(key, member),
       unlock: async (key) => this.#locks.release(key),

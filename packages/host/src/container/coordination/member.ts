@@ -3,6 +3,7 @@ import { labels, type Lifetime } from "../cleanup/labels.js";
 import { sweepDeadRuns } from "../cleanup/sweep.js";
 import { findEngine, openEngine, type Engine, type FoundEngine } from "../engine/engine.js";
 import { obtainImage, type Image, type ImageRequest } from "../images/image.js";
+import { readSecrets } from "../images/secrets.js";
 import { abortable, attempt, once } from "../../waiting.js";
 import type { Coordination, Identity } from "./protocol.js";
 
@@ -52,7 +53,7 @@ export class Member {
   async image(request: ImageRequest, signal: AbortSignal): Promise<Image> {
     const obtaining = obtainImage(await abortable(this.engine(), signal), request, {
       pull: (name, wanted) => this.#coordination.pull(name, wanted ?? null),
-      build: (build) => this.#coordination.build(build),
+      build: async (build) => this.#coordination.build(build, await readSecrets(build.source, build.label)),
     });
     const image = await abortable(obtaining, signal);
     // A pull for another platform moves the name too, and that is not meant for the other specs.

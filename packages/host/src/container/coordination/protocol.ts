@@ -2,6 +2,7 @@ import type { Socket } from "node:net";
 import { createInterface } from "node:readline";
 import type { Endpoint } from "../engine/discover.js";
 import type { ImageRequest } from "../images/image.js";
+import type { SecretValues } from "../images/secrets.js";
 import type { BuildSource } from "../spec/types.js";
 
 /** What a member of a run can ask of its coordinator. Arguments and results are JSON. */
@@ -12,7 +13,7 @@ export interface Coordination {
   report(holdings: Holdings): Promise<void>;
   /** Each resolves to the image's id. */
   pull(image: string, platform: string | null): Promise<string>;
-  build(request: ImageRequest & { readonly source: BuildSource }): Promise<string>;
+  build(request: ImageRequest & { readonly source: BuildSource }, secrets: SecretValues): Promise<string>;
   lock(key: string): Promise<void>;
   unlock(key: string): Promise<void>;
 }

@@ -29,7 +29,7 @@ export function demultiplexer(onOutput: OnOutput): (chunk: Buffer) => void {
 
 const keptBytes = 4096;
 
-/** The stdin and stdout of a process in a container, over an attach or exec connection. */
+/** The stdin and stdout of a process in a container, over an attach or exec connection. Its stderr comes as "stderr" events. */
 export class ProcessStream extends Duplex {
   readonly #socket: Duplex;
   #firstStdout = "";
@@ -41,7 +41,7 @@ export class ProcessStream extends Duplex {
     const onOutput: OnOutput = (stream, data) => {
       if (stream === "stderr") {
         this.#lastStderr = Buffer.concat([this.#lastStderr, data]).subarray(-keptBytes);
-        return;
+        return void this.emit("stderr", data);
       }
       this.#firstStdout ||= data.toString("utf8", 0, keptBytes);
       if (!this.push(data)) socket.pause();

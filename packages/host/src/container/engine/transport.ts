@@ -11,6 +11,10 @@ import { dialSsh } from "./ssh.js";
 /** How HTTP reaches an engine. */
 export interface Transport {
   readonly agent: Agent;
+  /** Opens a connection of its own. */
+  dial(): Duplex;
+  /** Whether a connection still delivers after our side has ended. A named pipe closes both ways. */
+  readonly halfCloses: boolean;
   /** Whether the engine publishes ports on this machine. */
   readonly local: boolean;
   /** The host name under which its published ports are reached. */
@@ -20,8 +24,11 @@ export interface Transport {
 export function createTransport(endpoint: Endpoint): Transport {
   const socket = /^(?:unix|npipe):\/\/(.+)/.exec(endpoint.host)?.[1];
   if (socket) {
+    const dial = (): Duplex => connect({ path: socket });
     return {
-      agent: agentFor(() => connect({ path: socket }), false),
+      agent: agentFor(dial, false),
+      dial,
+      halfCloses: !endpoint.host.startsWith("npipe:"),
       local: true,
       publishedHost: "127.0.0.1",
     };
@@ -34,7 +41,13 @@ export function createTransport(endpoint: Endpoint): Transport {
   const host = url.hostname.replace(/^\[|\]$/g, "");
   const local = /^(localhost|127(\.\d+){3}|::1)$/.test(host);
   const dial = url.protocol === "ssh:" ? () => dialSsh(url, host) : tcpDialer(url, host, endpoint);
-  return { agent: agentFor(dial, true), local, publishedHost: local ? "127.0.0.1" : host };
+  return {
+    agent: agentFor(dial, true),
+    dial,
+    halfCloses: true,
+    local,
+    publishedHost: local ? "127.0.0.1" : host,
+  };
 }
 
 function tcpDialer(url: URL, host: string, endpoint: Endpoint): () => Duplex {

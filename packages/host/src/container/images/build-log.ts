@@ -24,8 +24,13 @@ export class BuildLog {
   readonly #running = new Set<Step>();
   #current: Step | undefined;
   #failed: Step | undefined;
+  readonly #redact: (text: string) => string;
   imageId: string | undefined;
   error: string | undefined;
+
+  constructor(redact: (text: string) => string) {
+    this.#redact = redact;
+  }
 
   get currentStep(): string {
     return printable(([...this.#running].at(-1) ?? this.#current)?.name ?? "preparing").slice(0, 120);
@@ -44,13 +49,12 @@ export class BuildLog {
 
   /** The failing step, the end of its output, and the builder's own words. */
   describeFailure(): string {
-    const output = printable(this.#failed?.output.toString() ?? "")
-      .trim()
-      .split("\n")
-      .slice(-shownLines)
-      .join("\n");
+    const kept = this.#failed?.output ?? Buffer.alloc(0);
+    // A line that has lost its start may begin in the middle of a secret.
+    const whole = kept.length < keptBytes ? kept : kept.subarray(kept.indexOf("\n") + 1 || kept.length);
+    const output = printable(this.#redact(whole.toString())).trim().split("\n").slice(-shownLines).join("\n");
     const step = this.#failed ? [printable(this.#failed.name), ...(output ? [indent(output)] : [])] : [];
-    return [...step, printable(this.error ?? "The builder ended without an image.")].join("\n");
+    return [...step, printable(this.#redact(this.error ?? "The builder ended without an image."))].join("\n");
   }
 
   #addTrace(base64: string): void {

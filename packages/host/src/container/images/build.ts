@@ -9,15 +9,15 @@ import { formatBytes } from "../spec/size.js";
 import type { BuildSource } from "../spec/types.js";
 import { BuildLog, type BuildMessage } from "./build-log.js";
 import { allCredentials, encodeHeader } from "./credentials.js";
-import { ignoring } from "./ignore.js";
 import { inspectImage, type ImageRequest } from "./image.js";
 import { announced, throttled, type Job } from "./job.js";
 import { readRecipe, type Recipe } from "./recipe.js";
+import { redact, type SecretValues } from "./secrets.js";
 
 type BuildRequest = ImageRequest & { readonly source: BuildSource };
 
 /** Resolves to the image's id. The builder's own cache decides what has to be done again. */
-export async function buildImage(job: Job, request: BuildRequest): Promise<string> {
+export async function buildImage(job: Job, request: BuildRequest, secrets: SecretValues): Promise<string> {
   const { source, platform, pull } = request;
   const name = request.label.replace(/^build /, "");
   const recipe = await readRecipe(source, name);
@@ -33,7 +33,7 @@ export async function buildImage(job: Job, request: BuildRequest): Promise<strin
     forcerm: "1",
   };
 
-  const log = new BuildLog();
+  const log = new BuildLog((text) => redact(text, secrets));
   const report = throttled(job.onProgress);
   const submit = async (call: Call): Promise<void> => {
     try {
@@ -51,10 +51,22 @@ export async function buildImage(job: Job, request: BuildRequest): Promise<strin
   };
 
   return announced(job, [`Building ${name}`, `Built ${name}`], async () => {
-    const useBuildKit = !job.engine.isPodman && process.env.DOCKER_BUILDKIT !== "0";
-    const problems = useBuildKit
-      ? await buildInSession(job, source, recipe, name, submit)
-      : await buildFromArchive(source, recipe, submit);
+    const withoutBuildKit = job.engine.isPodman
+      ? "the engine is Podman"
+      : process.env.DOCKER_BUILDKIT === "0"
+        ? "DOCKER_BUILDKIT is 0"
+        : undefined;
+    let problems = withoutBuildKit
+      ? undefined
+      : await buildInSession(job, { source, recipe, secrets }, name, submit);
+    if (!problems) {
+      const why = withoutBuildKit ?? "the engine, or a proxy in front of it, refuses BuildKit's sessions";
+      if (source.secrets)
+        throw new ContainerError(`Cannot build ${name}: \`secrets\` need BuildKit, and ${why}.`);
+      if (!withoutBuildKit) job.onProgress(`Building ${name} with the classic builder: ${why}`);
+      await buildFromArchive(source, recipe, submit);
+      problems = withoutBuildKit ? [] : [`This was the classic builder, because ${why}.`];
+    }
     const id = log.error ? undefined : (log.imageId ?? (await inspectImage(job.engine, tag))?.id);
     if (id) return id;
     throw new ContainerError(
@@ -65,18 +77,21 @@ export async function buildImage(job: Job, request: BuildRequest): Promise<strin
 
 type Submit = (call: Call) => Promise<void>;
 
-/** BuildKit fetches what it needs over a session, as it does from the docker CLI. */
+/**
+ * BuildKit fetches what it needs over a session, as it does from the docker CLI. Resolves to what went wrong
+ * on our side, or to `undefined` if there is no session to be had.
+ */
 async function buildInSession(
   job: Job,
-  source: BuildSource,
-  recipe: Recipe,
+  { source, recipe, secrets }: { source: BuildSource; recipe: Recipe; secrets: SecretValues },
   name: string,
   submit: Submit,
-): Promise<readonly string[]> {
+): Promise<readonly string[] | undefined> {
   const { openSession } = await import("./buildkit/session.js");
-  const session = await openSession(job, source, recipe).catch((error: unknown) => {
+  const session = await openSession(job, source, recipe, secrets).catch((error: unknown) => {
     throw engineFailure(job.engine, `build ${name}`, error);
   });
+  if (!session) return undefined;
   try {
     await submit({
       query: { version: "2", remote: "client-session", session: session.id, dockerfile: "Dockerfile" },
@@ -90,15 +105,11 @@ async function buildInSession(
 }
 
 /** Podman and the classic builder take the whole context in one archive. */
-async function buildFromArchive(
-  source: BuildSource,
-  recipe: Recipe,
-  submit: Submit,
-): Promise<readonly string[]> {
+async function buildFromArchive(source: BuildSource, recipe: Recipe, submit: Submit): Promise<void> {
   const dockerfile = ".vitest-in-container.Dockerfile";
   const file = (name: string, content: Buffer): Entry => ({ type: "content", name, content, mode: 0o644 });
   async function* entries(): AsyncGenerator<Entry> {
-    const filter = ignoring(recipe.ignoreRules);
+    const { filter } = recipe;
     yield* walk(source.context, {
       ...filter,
       includes: (name) => name !== ".dockerignore" && filter.includes(name),
@@ -110,5 +121,4 @@ async function buildFromArchive(
   }
   const headers = { "X-Registry-Config": encodeHeader(await allCredentials(process.env)) };
   await submit({ query: { dockerfile }, headers, body: tarOf(entries()) });
-  return [];
 }

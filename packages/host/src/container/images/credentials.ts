@@ -1,15 +1,7 @@
-import { execFile } from "node:child_process";
 import { readDockerConfig, type DockerConfig } from "../engine/docker-config.js";
 import { ContainerError } from "../../errors.js";
-
-/** As the Engine API takes them. */
-export interface Credentials {
-  readonly serveraddress: string;
-  readonly username?: string;
-  readonly password?: string;
-  readonly identitytoken?: string;
-  readonly registrytoken?: string;
-}
+import { isPlainObject } from "../spec/rules.js";
+import { askHelper, type Credentials } from "./credential-helper.js";
 
 const dockerHub = "https://index.docker.io/v1/";
 
@@ -19,26 +11,40 @@ function serverOf(address: string): string {
   return /^((index|registry-1)\.)?docker\.io$/.test(host) ? dockerHub : host;
 }
 
-export function registryOf(image: string): string {
-  const [first = "", ...rest] = image.split("/");
-  return rest.length > 0 && /[.:A-Z]|^localhost$/.test(first) ? first : "docker.io";
-}
-
-/** Looks where the docker CLI looks: the registry's helper, the default helper, the config file. */
+/** Looks where the docker CLI looks: DOCKER_AUTH_CONFIG, the registry's helper, the default helper, the config file. */
 export async function credentialsFor(
   registry: string,
   env: NodeJS.ProcessEnv,
 ): Promise<Credentials | undefined> {
-  const config = readDockerConfig(env);
   const server = serverOf(registry);
+  const fromEnv = configInEnv(env);
+  const given = fromAuths(server, fromEnv ?? {});
+  if (given) return given;
+  const config = readDockerConfig(env);
   const helper = entryFor(server, config.credHelpers) ?? config.credsStore;
-  return (helper ? await askHelper(helper, server, env) : undefined) ?? fromFile(server, config);
+  const stored = (helper ? await askHelper(helper, server, env) : undefined) ?? fromAuths(server, config);
+  if (stored || fromEnv) return stored;
+  throw new ContainerError(
+    `DOCKER_AUTH_CONFIG is not JSON of the form {"auths":{"<registry>":{"auth":"<base64 of user:password>"}}}.`,
+  );
+}
+
+/** `undefined` if it cannot be read. As with the docker CLI, the stored credentials then still apply. */
+function configInEnv({ DOCKER_AUTH_CONFIG: text = "" }: NodeJS.ProcessEnv): DockerConfig | undefined {
+  try {
+    const config: unknown = JSON.parse(text.trim() || "{}");
+    return isPlainObject(config) ? config : undefined;
+  } catch {
+    return undefined;
+  }
 }
 
 /** For a builder that cannot ask for them one registry at a time. */
 export async function allCredentials(env: NodeJS.ProcessEnv): Promise<Record<string, Credentials>> {
   const { auths, credHelpers } = readDockerConfig(env);
-  const servers = new Set(Object.keys({ ...auths, ...credHelpers }).map(serverOf));
+  const servers = new Set(
+    Object.keys({ ...auths, ...credHelpers, ...configInEnv(env)?.auths }).map(serverOf),
+  );
   // A broken helper of a registry that the build does not use must not fail it.
   const found = await Promise.all(
     [...servers].map((server) => credentialsFor(server, env).catch(() => undefined)),
@@ -56,7 +62,7 @@ function entryFor<T>(server: string, entries: Record<string, T> | undefined): T 
   return (all.find(([key]) => key === server) ?? all.find(([key]) => serverOf(key) === server))?.[1];
 }
 
-function fromFile(server: string, config: DockerConfig): Credentials | undefined {
+function fromAuths(server: string, config: DockerConfig): Credentials | undefined {
   const { auth, username, password, identitytoken, registrytoken } = entryFor(server, config.auths) ?? {};
   const decoded = /^([^:]*):(.*)$/s.exec(Buffer.from(auth ?? "", "base64").toString());
   const found = {
@@ -66,35 +72,4 @@ function fromFile(server: string, config: DockerConfig): Credentials | undefined
     registrytoken,
   };
   return Object.values(found).some(Boolean) ? { serveraddress: server, ...found } : undefined;
-}
-
-/** Nothing that a helper prints is quoted: it may be the secret. */
-function askHelper(name: string, server: string, env: NodeJS.ProcessEnv): Promise<Credentials | undefined> {
-  const program = `docker-credential-${name}`;
-  return new Promise((resolve, reject) => {
-    const fail = (problem: string): void => {
-      const fix = "Repair it, or change `credsStore` or `credHelpers` in the Docker config.";
-      reject(new ContainerError(`The credential helper ${program} ${problem}. ${fix}`));
-    };
-    const helper = execFile(
-      program,
-      ["get"],
-      { env, timeout: 60_000, windowsHide: true },
-      (error, stdout) => {
-        if (error && /credentials not found/i.test(stdout)) return resolve(undefined);
-        if (error?.code === "ENOENT") return fail("is not on the PATH");
-        if (error)
-          return fail(`failed for ${server} (${error.killed ? "no answer" : `exit code ${error.code}`})`);
-        try {
-          const { Username, Secret } = JSON.parse(stdout) as { Username?: string; Secret?: string };
-          const secret =
-            Username === "<token>" ? { identitytoken: Secret } : { username: Username, password: Secret };
-          resolve(Secret ? { serveraddress: server, ...secret } : undefined);
-        } catch {
-          fail("did not answer with JSON");
-        }
-      },
-    );
-    helper.stdin!.on("error", () => {}).end(server);
-  });
 }

@@ -1,7 +1,8 @@
 import type { ImageInspectInfo } from "dockerode";
 import { engineFailure, supportsApi, type Engine } from "../engine/engine.js";
-import { ContainerError } from "../../errors.js";
+import { ContainerError, reasonOf } from "../../errors.js";
 import { statusOf, unlessMissing } from "../engine/status.js";
+import { mirroredNames } from "../spec/mirror.js";
 import type { BuildSource, ImageSource, PullPolicy } from "../spec/types.js";
 
 export interface ImageRequest {
@@ -9,6 +10,7 @@ export interface ImageRequest {
   readonly label: string;
   readonly pull: PullPolicy;
   readonly platform?: string;
+  readonly mirror?: string;
 }
 
 /** An image that the engine has. */
@@ -19,6 +21,8 @@ export interface Image {
   /** Such as "linux/amd64". */
   readonly platform: string;
   readonly env: Readonly<Record<string, string>>;
+  /** Empty for root. */
+  readonly user: string;
   readonly entrypoint: readonly string[];
   readonly command: readonly string[];
   readonly volumes: readonly string[];
@@ -48,16 +52,25 @@ export async function obtainImage(
   const mismatch = (image: Image): string =>
     `The image ${label} has the wrong architecture: it is built for ${image.platform}, not ${platform}.`;
 
-  const present = pull === "always" ? undefined : await inspectImage(engine, source.image, platform);
-  if (present && fits(present)) return present;
+  // As with an engine's own mirror, an image that it has under the Hub name, perhaps built there, needs no pull.
+  const mirrored = mirroredNames(source.image, request.mirror);
+  let present: Image | undefined;
+  for (const name of pull === "always" ? [] : [source.image, ...mirrored]) {
+    const found = await inspectImage(engine, name, platform);
+    if (found && fits(found)) return found;
+    present ??= found;
+  }
   if (pull === "never") {
-    const problem = present ? mismatch(present) : `The engine has no image ${label}.`;
+    const problem = present
+      ? mismatch(present)
+      : `The engine has no image ${[label, ...mirrored].join(" or ")}.`;
     throw new ContainerError(`${problem}\nPull or build it first, or remove \`pull: "never"\`.`);
   }
-  const id = await supply.pull(source.image, platform).catch((error: Error) => {
+  const names = mirrored.length > 0 ? mirrored : [source.image];
+  const { name, id } = await pullFirst(names, platform, supply).catch((error: Error) => {
     throw present ? new ContainerError(`${mismatch(present)}\n${error.message}`) : error;
   });
-  const named = await inspectImage(engine, source.image, platform);
+  const named = await inspectImage(engine, name, platform);
   // The run's one pull may lie well back, and one for another platform may have taken the name since.
   const pulled = named && fits(named) ? named : await inspectImage(engine, id, platform);
   if (!pulled)
@@ -65,6 +78,22 @@ export async function obtainImage(
   if (!fits(pulled))
     throw new ContainerError(`${mismatch(pulled)}\nChange \`platform\`, or use another image.`);
   return pulled;
+}
+
+async function pullFirst(
+  names: readonly string[],
+  platform: string | undefined,
+  supply: ImageSupply,
+): Promise<{ name: string; id: string }> {
+  const failures: unknown[] = [];
+  for (const name of names) {
+    try {
+      return { name, id: await supply.pull(name, platform) };
+    } catch (error) {
+      failures.push(error);
+    }
+  }
+  throw failures.length === 1 ? failures[0] : new ContainerError(failures.map(reasonOf).join("\n"));
 }
 
 /** The containerd image store can hold several platforms under one name. This prefers `platform`. */
@@ -99,6 +128,7 @@ function describeImage({ Id, RepoDigests, Os, Architecture, Config }: ImageInspe
     digest: RepoDigests?.[0]?.split("@")[1] ?? Id,
     platform: `${Os}/${Architecture}`,
     env: parseEnv(Config?.Env),
+    user: Config?.User ?? "",
     entrypoint: [Config?.Entrypoint ?? []].flat(),
     command: Config?.Cmd ?? [],
     volumes: Object.keys(Config?.Volumes ?? {}),

@@ -2,8 +2,9 @@ import { engineFailure } from "../engine/engine.js";
 import { jsonLines } from "../engine/http.js";
 import { ContainerError, indent, printable, reasonOf } from "../../errors.js";
 import { statusOf } from "../engine/status.js";
+import { registryOf } from "../spec/mirror.js";
 import { formatBytes } from "../spec/size.js";
-import { credentialsFor, encodeHeader, registryOf } from "./credentials.js";
+import { credentialsFor, encodeHeader } from "./credentials.js";
 import { inspectImage } from "./image.js";
 import { announced, throttled, type Job } from "./job.js";
 

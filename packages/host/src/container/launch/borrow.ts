@@ -19,12 +19,12 @@ const folder = "/.vic-node";
 export const borrowedNode = `${folder}/node`;
 
 /** Whether a container has the whole of a borrowed Node, and not just the start of a copy that broke off. */
-export async function hasLoan(container: Destination): Promise<boolean> {
+export async function hasBorrowedNode(container: Destination): Promise<boolean> {
   return (await kindOfPath(container, `${folder}/whole`)) !== undefined;
 }
 
 /** A volume that holds a Node which runs in any image of its architecture. */
-export interface Loan {
+export interface BorrowedNode {
   readonly runtime: Image;
   readonly mount: MountSettings;
 }
@@ -35,15 +35,18 @@ export async function borrowNode(
   spec: Spec,
   platform: string,
   signal: AbortSignal,
-): Promise<Loan> {
+): Promise<BorrowedNode> {
   try {
     const source = { kind: "image", image: spec.runtime } as const;
-    const runtime = await member.image({ source, label: spec.runtime, pull: spec.pull, platform }, signal);
+    const runtime = await member.image(
+      { source, label: spec.runtime, pull: spec.pull, platform, mirror: spec.mirror },
+      signal,
+    );
     const key = `node of ${runtime.id} for ${platform}`;
     // Other tests wait for the same copy, so it does not end with this test's signal.
     const limit = { ms: spec.startTimeout, message: () => "Copying it took longer than `startTimeout`." };
-    const prepare = (): Promise<Loan> =>
-      withLimit(limit, (own) => prepareLoan(member, runtime, spec.runtime, own));
+    const prepare = (): Promise<BorrowedNode> =>
+      withLimit(limit, (own) => fillVolume(member, runtime, spec.runtime, own));
     return await abortable(
       member.memo(key, () => member.exclusive(key, prepare)),
       signal,
@@ -58,10 +61,19 @@ export async function borrowNode(
 }
 
 /** A running container cannot mount the volume any more, so it gets a copy. */
-export async function copyLoan(member: Member, spec: Spec, loan: Loan, to: Destination): Promise<void> {
+export async function copyBorrowedNode(
+  member: Member,
+  spec: Spec,
+  borrowed: BorrowedNode,
+  to: Destination,
+): Promise<void> {
   const { signal } = to;
-  const config = { ...processConfig(["none"]), Image: loan.runtime.id, HostConfig: { Mounts: [loan.mount] } };
-  const holder = await createBareContainer(member, config, { platform: loan.runtime.platform, signal });
+  const config = {
+    ...processConfig(["none"]),
+    Image: borrowed.runtime.id,
+    HostConfig: { Mounts: [borrowed.mount] },
+  };
+  const holder = await createBareContainer(member, config, { platform: borrowed.runtime.platform, signal });
   try {
     await makeFolder(to, folder);
     await putArchive(to, await getArchive({ ...to, id: holder.id }, `${folder}/.`), folder);
@@ -80,41 +92,41 @@ function nameOf(spec: Spec): string {
   return spec.source.kind === "factory" ? "the running container" : spec.label;
 }
 
-async function prepareLoan(
+async function fillVolume(
   member: Member,
   runtime: Image,
   label: string,
   signal: AbortSignal,
-): Promise<Loan> {
+): Promise<BorrowedNode> {
   const engine = await member.engine();
   const script = readFileSync(packageFile("dist/agent/lend-node.cjs"), "utf8");
   const name = `vitest-in-container-node-${digestOf(runtime.id + runtime.platform + script)}`;
   await createVolume(member, { name, lifetime: "cache", signal });
   const mount: MountSettings = { Type: "volume", Source: name, Target: folder };
-  const loan = { runtime, mount: { ...mount, ReadOnly: true } };
+  const borrowed = { runtime, mount: { ...mount, ReadOnly: true } };
 
-  const withLender = async <T>(
+  const inRuntime = async <T>(
     argv: string[],
-    work: (lender: Owned, at: Destination) => Promise<T>,
+    work: (container: Owned, at: Destination) => Promise<T>,
   ): Promise<T> => {
     const base = processConfig(argv);
     const HostConfig = { ...base.HostConfig, Mounts: [mount], NetworkMode: "none" };
     const config = { ...base, Image: runtime.id, User: "0", Env: ["NODE_OPTIONS="], HostConfig };
-    const lender = await createBareContainer(member, config, { platform: runtime.platform, signal });
+    const container = await createBareContainer(member, config, { platform: runtime.platform, signal });
     try {
-      return await work(lender, { engine, id: lender.id, signal });
+      return await work(container, { engine, id: container.id, signal });
     } finally {
-      await discard(lender);
+      await discard(container);
     }
   };
 
-  const node = await withLender(["none"], async (_, at) =>
-    (await hasLoan(at)) ? borrowedNode : findNode(at, runtime),
+  const node = await inRuntime(["none"], async (_, at) =>
+    (await hasBorrowedNode(at)) ? borrowedNode : findNode(at, runtime),
   );
-  if (node === borrowedNode) return loan;
+  if (node === borrowedNode) return borrowed;
   if (!node) throw new ContainerError(`${label} has no Node either.`);
 
-  await withLender([node, "-e", script, folder], async ({ id }, at) => {
+  await inRuntime([node, "-e", script, folder], async ({ id }, at) => {
     const container = engine.docker.getContainer(id);
     const output = await attach(at);
     try {
@@ -129,5 +141,5 @@ async function prepareLoan(
       output.destroy();
     }
   });
-  return loan;
+  return borrowed;
 }

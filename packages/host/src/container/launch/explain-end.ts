@@ -15,6 +15,10 @@ export interface NodeProcess {
   readonly platform: string;
   readonly memory?: number;
   readonly stdio: ProcessStream;
+  /** What it has printed, if `stdio` does not know. */
+  readonly output?: Pick<ProcessStream, "firstStdout" | "lastStderr">;
+  /** What to call it. Default: Node. */
+  readonly subject?: string;
   /** Absent for a container's main process. */
   readonly exec?: StartedExec;
 }
@@ -37,7 +41,7 @@ const eventLimitMs = 3000;
 const stragglerLimitMs = 750;
 
 export async function explainEnd(node: NodeProcess): Promise<string> {
-  const { engine, stdio, exec } = node;
+  const { engine, output: stdio = node.stdio, exec, subject = "Node in the container" } = node;
   const execCode = exec && (await attempt(eventLimitMs, exec.exitCode));
   // The end of an exec says nothing of its container, unless it came by the signal that ends containers.
   const containerMayHaveEnded = execCode === undefined || execCode === SIGKILLED;
@@ -68,12 +72,18 @@ export async function explainEnd(node: NodeProcess): Promise<string> {
   const execFailed = exec && /^(OCI runtime|unable to find|exec )/.test(stdio.firstStdout);
   const output = printable(execFailed ? stdio.firstStdout : stdio.lastStderr).trim();
   if (cannotExecute(output)) return explainArchitecture(engine, node.label, node.platform);
+  // In an image without a shell, the init reports the missing shell instead.
+  if (
+    /exec \S*node(js)? failed: No such file/.test(output) &&
+    (await nativePlatform(engine)) !== node.platform
+  )
+    return explainArchitecture(engine, node.label, node.platform);
   const cause =
     exec && history.exitCode !== undefined
       ? `the container's main process ${describeExit(history.exitCode)}`
       : exitCode === undefined
         ? "the connection to the container was lost"
-        : `Node in the container ${describeExit(exitCode)}`;
+        : `${subject} ${describeExit(exitCode)}`;
   return output ? `${cause}, after this output:\n${indent(output)}` : cause;
 }
 
@@ -87,18 +97,25 @@ export async function ranOutOfMemory(node: Pick<NodeProcess, "engine" | "id">): 
 }
 
 export function cannotExecute(output: string): boolean {
-  return /exec format error/i.test(output);
+  // An init hands a program that the kernel refuses to the image's shell, which stumbles over its bytes.
+  return /exec format error|cannot execute binary file|node(js)?: (line )?1: .{0,3}(ELF|syntax error)/i.test(
+    output,
+  );
 }
 
 export async function explainArchitecture(engine: Engine, label: string, platform: string): Promise<string> {
-  const version = await attempt(eventLimitMs, () => engine.docker.version());
-  const native = version ? `${version.Os}/${version.Arch}` : "another one";
+  const native = await nativePlatform(engine);
   if (native === platform)
     return `the Node in ${label} has the wrong architecture: it is not built for ${native}`;
   return (
     `the image ${label} has the wrong architecture: it is built for ${platform}, and the engine runs ${native} ` +
     "with no emulator for it (use an image for the engine's platform, or install QEMU's binfmt handlers)"
   );
+}
+
+async function nativePlatform(engine: Engine): Promise<string> {
+  const version = await attempt(eventLimitMs, () => engine.docker.version());
+  return version ? `${version.Os}/${version.Arch}` : "another one";
 }
 
 function describeExit(code: number): string {

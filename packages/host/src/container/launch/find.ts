@@ -20,16 +20,22 @@ function declaredNode({ entrypoint, command }: Hints): string | undefined {
   return [...entrypoint, ...command].find((word) => /^\/(\S*\/)?node(js)?$/.test(word));
 }
 
+/** Without closing slashes. */
+export function foldersOnPath(path = defaultPath): string[] {
+  return path
+    .split(":")
+    .filter((folder) => folder.startsWith("/"))
+    .map((folder) => posix.normalize(folder).replace(/\/$/, ""));
+}
+
 /** Looks through a container's files, so it need not be running or have a shell. */
 export async function findNode(
   container: Destination,
   hints: Hints,
   ownPath = "",
 ): Promise<string | undefined> {
-  const folders = `${ownPath}:${hints.env.PATH ?? defaultPath}`
-    .split(":")
-    .filter((folder) => folder.startsWith("/"));
-  const onPath = folders.map((folder) => posix.join(folder, "node"));
+  const folders = [...foldersOnPath(ownPath), ...foldersOnPath(hints.env.PATH)];
+  const onPath = folders.map((folder) => `${folder}/node`);
   for (const path of new Set([...onPath, declaredNode(hints), ...usualPlaces])) {
     if (path && (await kindOfPath(container, path).catch(() => undefined)) === "file") return path;
     container.signal.throwIfAborted();

@@ -4,12 +4,14 @@ import { addressOf } from "../engine/engine.js";
 import { ContainerError } from "../../errors.js";
 import { unlessMissing } from "../engine/status.js";
 import { inspectImage, parseEnv } from "../images/image.js";
-import { listFiles, makeFolder, putEntries, type Destination } from "../resources/files.js";
+import { listFiles, putEntries, type Destination } from "../resources/files.js";
 import { discard, type Owned } from "../resources/owned.js";
+import { putOwnedEntries } from "../resources/owners.js";
+import { missingWorkdir } from "../resources/workdir.js";
 import { describeValue } from "../spec/rules.js";
 import type { FactorySource } from "../spec/types.js";
 import { abortable, attempt } from "../../waiting.js";
-import { borrowedNode, borrowNode, copyLoan, hasLoan } from "./borrow.js";
+import { borrowedNode, borrowNode, copyBorrowedNode, hasBorrowedNode } from "./borrow.js";
 import { findNode } from "./find.js";
 import { execNode, splitNodeOptions, type Launch, type Launching } from "./launched.js";
 
@@ -102,9 +104,9 @@ async function startIn(name: string, launching: Launching): Promise<Launch> {
     entrypoint: [Config.Entrypoint ?? []].flat(),
     command: Config.Cmd ?? [],
   };
-  await putEntries(at, await listFiles(spec.files));
   // `docker run` creates a missing working directory, and `docker exec` does not.
-  if (spec.workdir) await makeFolder(at, spec.workdir);
+  if (spec.workdir) await putEntries(at, await missingWorkdir(at, spec.workdir, spec.user ?? Config.User));
+  await putOwnedEntries(at, await listFiles(spec.files));
 
   const ownNode = await findNode(at, hints, spec.env.PATH);
   if (!ownNode)
@@ -136,8 +138,8 @@ async function startIn(name: string, launching: Launching): Promise<Launch> {
 /** Tests in several workers may share one container, and none may run a Node that is half copied. */
 function provideNode(at: Destination, platform: string, { member, spec }: Launching): Promise<void> {
   const providing = member.exclusive(`node in ${at.id}`, async () => {
-    if (await hasLoan(at)) return;
-    await copyLoan(member, spec, await borrowNode(member, spec, platform, at.signal), at);
+    if (await hasBorrowedNode(at)) return;
+    await copyBorrowedNode(member, spec, await borrowNode(member, spec, platform, at.signal), at);
   });
   return abortable(providing, at.signal);
 }

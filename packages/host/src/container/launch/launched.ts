@@ -43,9 +43,11 @@ export interface Launching extends LaunchOptions {
 /** What each way of launching ends with. */
 export interface Launch {
   readonly process: NodeProcess;
+  /** The script's stdin and stdout, if they are not those of `process`. */
+  readonly channel?: ProcessStream;
   readonly nodePath: string;
   readonly facts: Omit<ContainerFacts, "id" | "imageMs" | "startMs">;
-  /** Absent if the container is only lent to us. */
+  /** Absent if the container stays the user's. */
   readonly owned?: Pick<Owned, "remove" | "disown">;
   /** Absent if the container was not made from the spec's image. */
   isCurrent?(signal: AbortSignal): Promise<boolean>;
@@ -69,7 +71,7 @@ export async function execNode(
 }
 
 export function handleOf(
-  { process: node, nodePath, facts, owned, isCurrent }: Launch,
+  { process: node, channel, nodePath, facts, owned, isCurrent }: Launch,
   { imageMs, startMs }: Stopwatch,
 ): LaunchedNode {
   const { engine, id, stdio } = node;
@@ -94,7 +96,7 @@ export function handleOf(
 
   return {
     facts: { ...facts, id, imageMs, startMs },
-    stdio,
+    stdio: channel ?? stdio,
     explainEnd: () => (explanation ??= explainEnd(node)),
     ranOutOfMemory: () => ranOutOfMemory(node),
     isCurrent: async () => !isCurrent || (await attempt(5000, isCurrent)) === true,
@@ -103,6 +105,7 @@ export function handleOf(
     async [Symbol.asyncDispose]() {
       // The engine cannot finish a container whose output nobody reads.
       stdio.destroy();
+      channel?.destroy();
       const isKept = await kept?.catch(() => undefined);
       if (owned && !isKept) await discard(owned);
     },

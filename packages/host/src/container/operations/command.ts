@@ -18,7 +18,9 @@ export type Command = Omit<ExecOptions, "stdin"> & { readonly input?: string | U
 
 /** Runs a command to its end. */
 export async function runCommand(to: Destination, { input, ...options }: Command): Promise<Outcome> {
-  const { socket, exitCode } = await startExec(to, { ...options, stdin: input !== undefined });
+  const stdin = input !== undefined && input.length > 0;
+  const command = stdin && !to.engine.halfCloses ? await endingInput(to, options, input) : options.command;
+  const { socket, exitCode } = await startExec(to, { ...options, command, stdin });
   const output = { stdout: [] as Buffer[], stderr: [] as Buffer[] };
   let size = 0;
   const ended = new Promise((resolve, reject) => {
@@ -32,7 +34,7 @@ export async function runCommand(to: Destination, { input, ...options }: Command
     socket.once("end", resolve).once("close", resolve);
   });
   try {
-    if (input !== undefined) socket.end(input);
+    if (stdin) socket[to.engine.halfCloses ? "end" : "write"](input);
     await abortable(ended, to.signal);
   } finally {
     socket.destroy();
@@ -42,4 +44,22 @@ export async function runCommand(to: Destination, { input, ...options }: Command
     stdout: Buffer.concat(output.stdout),
     stderr: Buffer.concat(output.stderr),
   };
+}
+
+/** Ending a named pipe would cut off the output too. So it stays open, and `head` ends the input in the container. */
+async function endingInput(to: Destination, options: Command, input: string | Uint8Array): Promise<string[]> {
+  const { exitCode } = await runCommand(to, { ...options, command: ["sh", "-c", "echo | head -c 1"] });
+  if (exitCode !== 0) {
+    throw new ContainerError(
+      "Over a named pipe, `input` needs `sh` and `head`, which did not run in the container.\n" +
+        "Put the input in a file with writeFile(), or reach the engine over tcp:// or ssh://.",
+    );
+  }
+  return [
+    "sh",
+    "-c",
+    `head -c ${Buffer.byteLength(input)} 2>/dev/null | (exec "$@")`,
+    "sh",
+    ...options.command,
+  ];
 }

@@ -6,12 +6,15 @@ import { engineFailure, type Engine } from "../engine/engine.js";
 import { ContainerError } from "../../errors.js";
 import { formatEnv, type Image } from "../images/image.js";
 import type { Member } from "../coordination/member.js";
+import { mountPointsOf } from "../spec/host-config.js";
 import { isWithin } from "../spec/parse.js";
 import type { MountSpec, Spec } from "../spec/types.js";
 import { openingEntries, storageMounts, writablePaths, type Storage } from "./storage.js";
-import { listFiles, putEntries } from "./files.js";
+import { listFiles } from "./files.js";
 import { createBareContainer, createOwned, discard } from "./owned.js";
 import type { BareCreation, Creation, Owned } from "./owned.js";
+import { putOwnedEntries } from "./owners.js";
+import { workdirEntries } from "./workdir.js";
 
 export interface ContainerCreation extends Creation {
   /** From `imageOf`. */
@@ -30,9 +33,9 @@ export interface CreatedContainer extends Owned {
 
 /** Pulls or builds the spec's image if need be. */
 export function imageOf(member: Member, spec: Spec, signal: AbortSignal): Promise<Image> {
-  const { source, label, pull, platform } = spec;
+  const { source, label, pull, platform, mirror } = spec;
   if (source.kind === "factory") throw new TypeError("A factory has no image.");
-  return member.image({ source, label, pull, platform }, signal);
+  return member.image({ source, label, pull, platform, mirror }, signal);
 }
 
 /** Creates the container that a spec describes, with its files in place, and does not start it. */
@@ -45,7 +48,11 @@ export async function createContainer(
   const engine = await member.engine();
   checkBinds(engine, spec);
   const copies = groupByWritableBase(
-    [...openingEntries(creation.storage), ...(await listFiles(spec.files))],
+    [
+      ...openingEntries(creation.storage),
+      ...(await workdirEntries(member, spec, creation)),
+      ...(await listFiles(spec.files)),
+    ],
     spec,
     creation,
   );
@@ -67,7 +74,8 @@ export async function createContainer(
   try {
     const config = { ...configOf(spec, creation), Image: layer?.id ?? image.id };
     owned = await createBareContainer(member, config, named);
-    for (const [base, entries] of copies) await putEntries({ engine, id: owned.id, signal }, entries, base);
+    for (const [base, entries] of copies)
+      await putOwnedEntries({ engine, id: owned.id, signal }, entries, base);
   } catch (error) {
     await discard({ remove });
     throw error;
@@ -98,13 +106,30 @@ function configOf(
       ? []
       : [{ Type: mount.type, Source: mount.source, Target: mount.path, ReadOnly: mount.readOnly }],
   );
+  const theirs = spec.hostConfig ?? {};
+  const theirPorts = Object.fromEntries(
+    Object.entries(theirs.PortBindings ?? {}).map(([port, to]) => [
+      port.includes("/") ? port : `${port}/tcp`,
+      to,
+    ]),
+  );
+  // The engine ignores the binding of a port that is not exposed.
+  const exposed = Object.fromEntries(Object.keys(theirPorts).map((port) => [port, {}]));
   const HostConfig: HostConfig = {
     NetworkMode: spec.network,
     ReadonlyRootfs: spec.readOnly,
     Memory: spec.memory,
-    Tmpfs: Object.fromEntries(spec.mounts.flatMap(tmpfsOf)),
     ...config.HostConfig,
-    Mounts: [...mounts, ...storageMounts(storage), ...(config.HostConfig?.Mounts ?? [])],
+    ...theirs,
+    // Ours carry `mounts`, the borrowed Node and a service's ports, so these three are added to and not replaced.
+    Tmpfs: { ...Object.fromEntries(spec.mounts.flatMap(tmpfsOf)), ...theirs.Tmpfs },
+    Mounts: [
+      ...mounts,
+      ...storageMounts(storage),
+      ...(config.HostConfig?.Mounts ?? []),
+      ...(theirs.Mounts ?? []),
+    ],
+    PortBindings: { ...config.HostConfig?.PortBindings, ...theirPorts },
   };
   const endpoints = spec.network && aliases.length > 0 && { [spec.network]: { Aliases: [...aliases] } };
   return {
@@ -113,6 +138,7 @@ function configOf(
     WorkingDir: spec.workdir,
     ...(endpoints && { NetworkingConfig: { EndpointsConfig: endpoints } }),
     ...config,
+    ExposedPorts: { ...config.ExposedPorts, ...exposed },
     HostConfig,
   };
 }
@@ -140,7 +166,9 @@ function groupByWritableBase(
   spec: Spec,
   { image, storage }: ContainerCreation,
 ): Map<string, Entry[]> {
-  const mounted = spec.mounts.filter(({ type }) => type === "volume").map(({ path }) => path);
+  const mounted = mountPointsOf(spec)
+    .filter(({ type }) => type === "volume")
+    .map(({ path }) => path);
   const volumes = spec.readOnly
     ? [...mounted, ...writablePaths(storage), ...image.volumes.map((path) => path.replace(/\/+$/, ""))].sort()
     : [];
@@ -165,7 +193,7 @@ async function commitFiles(
   const Cmd = image.entrypoint.length + image.command.length > 0 ? undefined : ["none"];
   const stage = await createBareContainer(member, { Image: image.id, Cmd }, { platform, signal });
   try {
-    await putEntries({ engine, id: stage.id, signal }, entries);
+    await putOwnedEntries({ engine, id: stage.id, signal }, entries);
     return await createOwned(
       member,
       "image",

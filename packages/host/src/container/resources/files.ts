@@ -16,14 +16,19 @@ export interface Destination {
 export async function listFiles(files: readonly FileSpec[]): Promise<Entry[]> {
   const entries: Entry[] = [];
   for (const file of files) {
+    const { owner } = file;
     const name = file.path.slice(1);
     if ("content" in file) {
-      entries.push({ type: "content", name, mode: file.mode ?? 0o644, content: file.content });
+      entries.push({ type: "content", name, owner, mode: file.mode ?? 0o644, content: file.content });
       continue;
     }
     try {
       for await (const entry of listCopy(file.from, name)) {
-        entries.push(entry.type === "file" ? { ...entry, mode: file.mode ?? entry.mode } : entry);
+        entries.push({
+          ...entry,
+          owner,
+          mode: entry.type === "file" ? (file.mode ?? entry.mode) : entry.mode,
+        });
       }
     } catch (error) {
       const missing = (error as NodeJS.ErrnoException).code === "ENOENT";

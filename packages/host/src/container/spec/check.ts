@@ -1,6 +1,7 @@
 import { posix } from "node:path";
 import { isUint8Array } from "node:util/types";
 import type { InContainerOptions } from "../options.js";
+import { checkHostConfig } from "./host-config.js";
 import type { Rule } from "./rules.js";
 import {
   describeValue,
@@ -45,7 +46,18 @@ const containerPath: Rule = (key, path) => {
 };
 
 const content = rule("a string or a Uint8Array", (value) => typeof value === "string" || isUint8Array(value));
-const file = objectOf({ content, from: name, mode }, ["content", "from"]);
+const isOwner = (value: unknown): boolean =>
+  ["string", "number"].includes(typeof value) &&
+  /^(\d+|[a-z_][\w.$-]*|\d+[a-z_][\w.$-]*)(:\w[\w.$-]*)?$/i.test(String(value)) &&
+  // A tar header has no room for a larger id.
+  !String(value)
+    .split(":")
+    .some((id) => Number(id) >= 2 ** 21);
+const owner = rule(
+  `a user with an optional group, such as "node" or "1000:1000", with ids below 2097152`,
+  isOwner,
+);
+const file = objectOf({ content, from: name, mode, owner }, ["content", "from"]);
 
 const tmpfs: Rule = (value, path) => (value === true ? undefined : objectOf({ size, mode })(value, path));
 const mountRules = { bind: name, volume: resource("createVolume"), tmpfs, readOnly: flag };
@@ -55,7 +67,21 @@ const mount: Rule = (value, path) => {
   if (given.tmpfs && given.readOnly) refuse(`\`${path}\` is a tmpfs, which cannot be \`readOnly\`.`);
 };
 
-const buildOptions = objectOf({ context: name, dockerfile: name, target: name, args: variables }, [
+/** No message shows a value here: somebody may have written the secret itself. */
+const secret: Rule = (value, path) => {
+  const given = isPlainObject(value)
+    ? Object.entries(value).filter(([, member]) => member !== undefined)
+    : [];
+  const [[key = "", source] = [], ...others] = given;
+  if (others.length > 0 || !["file", "environment"].includes(key) || !isText(source) || source === "")
+    refuse(`\`${path}\` must be { file: "path" } or { environment: "NAME" }.`);
+};
+const secrets: Rule = (value, path) => {
+  if (!isPlainObject(value)) refuse(`\`${path}\` must be an object such as { id: { file: "path" } }.`);
+  recordOf(name, secret)(value, path);
+};
+
+const buildOptions = objectOf({ context: name, dockerfile: name, target: name, args: variables, secrets }, [
   "context",
 ]);
 
@@ -84,7 +110,12 @@ const rules: Record<keyof InContainerOptions, Rule> = {
   factory: rule("a function that returns a started container", (value) => typeof value === "function"),
   tag: imageName,
   pull: matching(`"missing", "always" or "never"`, /^(missing|always|never)$/),
+  mirror: matching(
+    `a prefix for image names, such as "mirror.example.com/hub", without "https://"`,
+    /^(?:(?:[a-z\d][a-z\d.-]*|\[[\da-f:]+\])(?::\d+)?(?:\/[a-z\d][\w.-]*)*\/?)?$/i,
+  ),
   env: variables,
+  envFile: (value, path) => (Array.isArray(value) ? names("paths") : name)(value, path),
   user: name,
   workdir: matching("an absolute path in the container", /^\/[^\0]*$/),
   platform: matching(`a platform such as "linux/arm64"`, /^linux\/\w+(\/[\w.]+)?$/),
@@ -96,6 +127,13 @@ const rules: Record<keyof InContainerOptions, Rule> = {
   files: recordOf(containerPath, file),
   mounts: recordOf(containerPath, mount),
   network: resource("createNetwork"),
+  hostConfig: checkHostConfig,
+  entrypoint: rule(
+    `true, false or an array of words such as ["/entrypoint.sh"]`,
+    (value) =>
+      typeof value === "boolean" ||
+      (Array.isArray(value) && Array.from(value).every(isText) && value[0] !== ""),
+  ),
   runtime: imageName,
   startTimeout: rule("a positive number of milliseconds", (value) => typeof value === "number" && value > 0),
   external: names("package names"),
@@ -111,7 +149,15 @@ const rules: Record<keyof InContainerOptions, Rule> = {
 };
 
 /** The options that are fixed when a container is created, which for a factory's is out of our hands. */
-export const creationOptions = ["platform", "readOnly", "memory", "mounts", "network"] as const;
+export const creationOptions = [
+  "platform",
+  "readOnly",
+  "memory",
+  "mounts",
+  "network",
+  "hostConfig",
+  "entrypoint",
+] as const;
 
 /** How a caller's specs differ from those of `inContainer`. */
 export interface Dialect {
@@ -139,7 +185,9 @@ export function checkSpec(input: unknown, { extraKeys = [], withoutKeys = [] }: 
   if (input.tag !== undefined && input.build === undefined) {
     refuse("`tag` names the result of `build`, which is not given. To run an existing image, use `image`.");
   }
-  const fixed = input.factory ? given(creationOptions) : [];
+  const fixed = input.factory
+    ? given(creationOptions).filter((key) => key !== "entrypoint" || input[key])
+    : [];
   if (fixed.length > 0) {
     refuse(
       `${quoteAll(fixed)} cannot apply to a container that \`factory\` has started. Set that in the factory.`,

@@ -1,7 +1,16 @@
 import { posix, relative, resolve } from "node:path";
 import { digestOf } from "../../digest.js";
-import type { BuildOptions, ContainerDefaults, FileSource, InContainerOptions, Mount } from "../options.js";
+import type {
+  BuildOptions,
+  BuildSecret,
+  ContainerDefaults,
+  FileSource,
+  InContainerOptions,
+  Mount,
+} from "../options.js";
 import { checkSpec, creationOptions, type Dialect } from "./check.js";
+import { readEnvFiles } from "./env-file.js";
+import { mountPointsOf, reachesOutside, splitHostConfig, type MountPoint } from "./host-config.js";
 import { refuse } from "./rules.js";
 import { bytesOf } from "./size.js";
 import type { FileSpec, MountSpec, Spec } from "./types.js";
@@ -29,21 +38,38 @@ export function parseSpec(input: unknown, context: SpecContext): Spec {
   const source = parseSource(own, root);
   const files = byPath(defaults.files, own.files).map(([path, file]) => parseFile(path, file, root));
   const mounts = byPath(defaults.mounts, own.mounts).map(([path, mount]) => parseMount(path, mount, root));
-  for (const file of files) checkDestination(file, mounts);
-  const network = option("network");
+  const [base, laid] = [splitHostConfig(defaults.hostConfig), splitHostConfig(own.hostConfig)];
+  const { hostConfig } = splitHostConfig({ ...base.hostConfig, ...laid.hostConfig });
+  const hostOption = <Key extends keyof typeof laid.options>(key: Key): ContainerDefaults[Key] =>
+    (laid.options[key] ?? own[key] ?? base.options[key] ?? defaults[key]) as ContainerDefaults[Key];
+  for (const file of files) checkDestination(file, mountPointsOf({ mounts, hostConfig }));
+  const network = hostOption("network");
+  const variablesOf = ({ envFile = [], env }: ContainerDefaults): Record<string, string> => ({
+    ...readEnvFiles(
+      [envFile].flat().map((path) => resolve(root, path)),
+      process.env,
+    ),
+    ...env,
+  });
+  // A caller that reads `entrypoint` itself means something else by it.
+  const entrypoint = context.extraKeys?.includes("entrypoint") ? undefined : option("entrypoint");
 
   const settings = {
     source,
     pull: option("pull") ?? "missing",
-    env: sortKeys({ ...defaults.env, ...own.env }),
+    mirror: option("mirror")?.replace(/\/$/, "") || undefined,
+    env: sortKeys({ ...variablesOf(defaults), ...variablesOf(own) }),
     user: option("user"),
     workdir: option("workdir"),
     platform: option("platform"),
-    readOnly: option("readOnly") ?? false,
-    memory: bytesOf(option("memory")),
+    readOnly: hostOption("readOnly") ?? false,
+    memory: bytesOf(hostOption("memory")),
     files,
     mounts,
     network: network === undefined ? undefined : nameOf(network),
+    hostConfig: Object.keys(hostConfig).length > 0 ? hostConfig : undefined,
+    throughEntrypoint:
+      entrypoint === true || (entrypoint && entrypoint.length > 0 ? [...entrypoint] : undefined),
     runtime: option("runtime") ?? defaultRuntime,
     startTimeout: option("startTimeout") ?? 300_000,
     external: [...new Set(option("external"))].sort(),
@@ -64,6 +90,7 @@ export function parseSpec(input: unknown, context: SpecContext): Spec {
       source.kind !== "factory" &&
       files.every((file) => "content" in file) &&
       mounts.every((mount) => mount.type === "tmpfs") &&
+      !reachesOutside(hostConfig) &&
       builtInNetworks.includes(settings.network),
   };
 }
@@ -73,7 +100,11 @@ function parseSource({ image, build, tag, factory }: InContainerOptions, root: s
   if (image) return { kind: "image", image };
   if (!build) refuse("nothing says where the container comes from. Give `image` or `build`.");
   const options: BuildOptions = typeof build === "string" ? { context: build } : build;
-  const { context, dockerfile, target, args } = options;
+  const { context, dockerfile, target, args, secrets = {} } = options;
+  const located = Object.entries(secrets).map(([id, secret]): [string, BuildSecret] => {
+    const { file, environment } = secret as { file?: string; environment: string };
+    return [id, file ? { file: resolve(root, file) } : { environment }];
+  });
   return {
     kind: "build",
     context: resolve(root, context),
@@ -82,6 +113,7 @@ function parseSource({ image, build, tag, factory }: InContainerOptions, root: s
     target,
     args: sortKeys(args ?? {}),
     tag,
+    secrets: located.length > 0 ? sortKeys(Object.fromEntries(located)) : undefined,
   };
 }
 
@@ -109,10 +141,11 @@ function labelOf(source: Spec["source"], root: string): string {
 }
 
 function parseFile(path: string, file: FileSource, root: string): FileSpec {
-  const { content, from, mode } = file as { content?: string | Uint8Array; from?: string; mode?: number };
+  const { content, from } = file as { content?: string | Uint8Array; from?: string };
+  const common = { path, mode: file.mode, owner: file.owner?.toString() };
   return content === undefined
-    ? { path, mode, from: resolve(root, from!) }
-    : { path, mode, content: Buffer.from(content) };
+    ? { ...common, from: resolve(root, from!) }
+    : { ...common, content: Buffer.from(content) };
 }
 
 function parseMount(path: string, mount: Mount, root: string): MountSpec {
@@ -131,7 +164,7 @@ export function isWithin(path: string, folder: string): boolean {
 }
 
 /** A copy into a tmpfs would be hidden by it, and one into a bind mount would overwrite the user's files. */
-function checkDestination(file: FileSpec, mounts: readonly MountSpec[]): void {
+function checkDestination(file: FileSpec, mounts: readonly MountPoint[]): void {
   const holder = mounts.findLast((mount) => isWithin(file.path, mount.path));
   const covered = mounts.filter((mount) => mount.type === "bind" && isWithin(mount.path, file.path));
   for (const mount of holder ? [holder, ...covered] : covered) {

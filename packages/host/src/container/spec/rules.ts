@@ -71,6 +71,7 @@ const synonyms = new Map([
   ["workingdir", "workdir"],
   ["timeout", "startTimeout"],
   ["dockerfile", "build"],
+  ["env_file", "envFile"],
   ["buildargs", "args"],
 ]);
 

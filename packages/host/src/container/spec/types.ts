@@ -1,4 +1,4 @@
-import type { HostPorts, StartedContainer } from "../options.js";
+import type { BuildSecret, HostConfig, HostPorts, StartedContainer } from "../options.js";
 
 export type PullPolicy = "missing" | "always" | "never";
 
@@ -10,6 +10,8 @@ export interface BuildSource {
   readonly target?: string;
   readonly args: Readonly<Record<string, string>>;
   readonly tag?: string;
+  /** Where they come from, never their values. A `file` is absolute. */
+  readonly secrets?: Readonly<Record<string, BuildSecret>>;
 }
 
 export type ImageSource = { readonly kind: "image"; readonly image: string } | BuildSource;
@@ -20,7 +22,7 @@ export interface FactorySource {
 }
 
 /** Something to copy to `path` in a container. `from` is absolute. */
-export type FileSpec = { readonly path: string; readonly mode?: number } & (
+export type FileSpec = { readonly path: string; readonly mode?: number; readonly owner?: string } & (
   { readonly content: Buffer } | { readonly from: string }
 );
 
@@ -45,6 +47,9 @@ export interface Spec {
   /** Equal for equal specs. */
   readonly key: string;
   readonly pull: PullPolicy;
+  /** Without a closing slash. `source` and `runtime` keep their names as written; see `mirroredNames`. */
+  readonly mirror?: string;
+  /** With the variables of `envFile`. */
   readonly env: Readonly<Record<string, string>>;
   readonly user?: string;
   readonly workdir?: string;
@@ -55,6 +60,10 @@ export interface Spec {
   readonly files: readonly FileSpec[];
   readonly mounts: readonly MountSpec[];
   readonly network?: string;
+  /** Never empty, and without the fields that `memory`, `network` and `readOnly` stand for. */
+  readonly hostConfig?: HostConfig;
+  /** What a test's process is started through: the image's ENTRYPOINT, or a command that is not empty. */
+  readonly throughEntrypoint?: true | readonly string[];
   readonly runtime: string;
   readonly startTimeout: number;
   readonly external: readonly string[];

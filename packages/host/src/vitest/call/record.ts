@@ -1,5 +1,5 @@
 import type { Lease } from "../../channel/leases.js";
-import type { Spec } from "../../container/index.js";
+import { borrowNotice, type Spec } from "../../container/index.js";
 import type { Suite, Test } from "../binding.js";
 import { workerState } from "../internals/worker.js";
 import { type ContainerMeta, WATCHED_PATHS } from "../meta.js";
@@ -44,7 +44,7 @@ export class CallRecord {
     if (!nodeBorrowedFrom) return;
 
     this.#meta.nodeBorrowedFrom = nodeBorrowedFrom;
-    const notice = `${image} has no Node, so Node ${agent.nodeVersion} was borrowed from ${nodeBorrowedFrom}`;
+    const notice = borrowNotice(agent.node.facts, agent.nodeVersion)!;
     const task = this.#task;
     if (task?.type !== "test" || task.result?.state !== "run") return;
     if (!task.annotations.some(({ message }) => message === notice)) await task.context.annotate(notice);

@@ -1,6 +1,6 @@
 import protobuf from "protobufjs";
 
-/** The fields that we use of BuildKit's control, auth and health protocols, and of fsutil's. */
+/** The fields that we use of BuildKit's control, auth, secrets and health protocols, and of fsutil's. */
 const { root } = protobuf.parse(`
   syntax = "proto3";
   message Status { repeated Vertex vertexes = 1; repeated Log logs = 3; }
@@ -8,6 +8,8 @@ const { root } = protobuf.parse(`
   message Log { string vertex = 1; bytes msg = 4; }
   message CredentialsRequest { string host = 1; }
   message CredentialsResponse { string username = 1; string secret = 2; }
+  message SecretRequest { string id = 1; }
+  message Bytes { bytes data = 1; }
   message Health { int32 status = 1; }
   message Packet { int32 type = 1; Stat stat = 2; uint32 id = 3; bytes data = 4; }
   message Stat { string path = 1; uint32 mode = 2; int64 size = 5; int64 modTime = 6; string linkname = 7; }
@@ -29,6 +31,8 @@ export interface Messages {
   };
   CredentialsRequest: { host: string };
   CredentialsResponse: { username?: string; secret?: string };
+  SecretRequest: { id: string };
+  Bytes: { data: Uint8Array };
   Health: { status: number };
   Packet: { type: number; stat?: Stat; id?: number; data?: Uint8Array };
 }

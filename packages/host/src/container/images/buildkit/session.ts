@@ -1,20 +1,21 @@
 import { randomUUID } from "node:crypto";
 import { hostname } from "node:os";
-import { Duplex } from "node:stream";
+import type { Duplex } from "node:stream";
 import * as grpc from "@grpc/grpc-js";
 import { walk, type Entry } from "../../archive.js";
 import { digestOf } from "../../../digest.js";
-import { reasonOf } from "../../../errors.js";
+import { printable, reasonOf } from "../../../errors.js";
 import type { BuildSource } from "../../spec/types.js";
 import { credentialsFor } from "../credentials.js";
-import { ignoring } from "../ignore.js";
 import type { Job } from "../job.js";
 import type { Recipe } from "../recipe.js";
+import type { SecretValues } from "../secrets.js";
+import { connectSession } from "./connect.js";
 import { sendFiles } from "./file-sync.js";
 import { decode, encode, type Messages } from "./messages.js";
 import { narrowed } from "./wanted.js";
 
-/** The connection over which BuildKit calls back for files and credentials during a build. */
+/** The connection over which BuildKit calls back for files, credentials and secrets during a build. */
 export interface Session {
   readonly id: string;
   readonly sentBytes: number;
@@ -42,28 +43,28 @@ function method<In extends keyof Messages, Out extends keyof Messages>(
 const methods = {
   health: method("/grpc.health.v1.Health/Check", ["CredentialsRequest", "Health"]),
   credentials: method("/moby.filesync.v1.Auth/Credentials", ["CredentialsRequest", "CredentialsResponse"]),
+  secret: method("/moby.buildkit.secrets.v1.Secrets/GetSecret", ["SecretRequest", "Bytes"]),
   files: method("/moby.filesync.v1.FileSync/DiffCopy", ["Packet", "Packet"], true),
 };
 
+/** `undefined` if the engine offers no session. */
 export async function openSession(
-  { engine, signal }: Job,
+  job: Job,
   source: BuildSource,
   recipe: Recipe,
-): Promise<Session> {
+  secrets: SecretValues,
+): Promise<Session | undefined> {
   const id = randomUUID();
   const problems: string[] = [];
-  const server = new grpc.Server();
-  const socket = await engine.http.upgrade("/session", {
-    signal,
-    headers: {
-      Upgrade: "h2c",
-      "X-Docker-Expose-Session-Uuid": id,
-      "X-Docker-Expose-Session-Name": "vitest-in-container",
-      // The builder keeps its copy of the context under this key.
-      "X-Docker-Expose-Session-Sharedkey": digestOf(`${hostname()}:${source.context}`, 64),
-      "X-Docker-Expose-Session-Grpc-Method": Object.values(methods).map(({ path }) => path),
-    },
+  const socket = await connectSession(job, {
+    "X-Docker-Expose-Session-Uuid": id,
+    "X-Docker-Expose-Session-Name": "vitest-in-container",
+    // The builder keeps its copy of the context under this key.
+    "X-Docker-Expose-Session-Sharedkey": digestOf(`${hostname()}:${source.context}`, 64),
+    "X-Docker-Expose-Session-Grpc-Method": Object.values(methods).map(({ path }) => path),
   });
+  if (!socket) return undefined;
+  const server = new grpc.Server();
   const close = (): void => {
     server.forceShutdown();
     socket.destroy();
@@ -86,6 +87,18 @@ export async function openSession(
           : { username: found?.username, secret: found?.password },
       );
     },
+    secret(
+      { request }: { request: Messages["SecretRequest"] },
+      answer: grpc.sendUnaryData<Messages["Bytes"]>,
+    ) {
+      if (Object.hasOwn(secrets, request.id))
+        return answer(null, { data: Buffer.from(secrets[request.id]!, "base64") });
+      // The step goes on without it, unless its mount is `required`.
+      problems.push(
+        `The Dockerfile mounts the secret "${printable(request.id)}", which \`build.secrets\` lacks.`,
+      );
+      answer({ code: grpc.status.NOT_FOUND, details: `secret ${request.id} not found` });
+    },
     async files(call: grpc.ServerDuplexStream<Messages["Packet"], Messages["Packet"]>) {
       try {
         const bytes = await sendFiles(call as unknown as Duplex, entriesFor(call.metadata, source, recipe));
@@ -96,10 +109,7 @@ export async function openSession(
       }
     },
   });
-  // On a TLS socket, Node's HTTP/2 would insist that the handshake had agreed on it.
-  const connection = "encrypted" in socket ? Duplex.from({ readable: socket, writable: socket }) : socket;
-  for (const stream of [socket, connection]) stream.on("error", () => {});
-  server.createConnectionInjector(grpc.ServerCredentials.createInsecure()).injectConnection(connection);
+  server.createConnectionInjector(grpc.ServerCredentials.createInsecure()).injectConnection(socket);
   return session;
 }
 
@@ -118,9 +128,6 @@ async function* entriesFor(
     // We apply the ignore rules. With a file of no rules here, the builder does not look for others.
     yield* [file("Dockerfile", recipe.dockerfile), file("Dockerfile.dockerignore", Buffer.from("#\n"))];
   } else {
-    yield* walk(
-      source.context,
-      await narrowed(ignoring(recipe.ignoreRules), source.context, values("followpaths")),
-    );
+    yield* walk(source.context, await narrowed(recipe.filter, source.context, values("followpaths")));
   }
 }
