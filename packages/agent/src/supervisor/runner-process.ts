@@ -1,6 +1,7 @@
 import { type ChildProcess, spawn } from "node:child_process";
+import { dirname } from "node:path";
 import type { Duplex, Readable } from "node:stream";
-import { AgentPacket, type RunnerExit } from "../../../shared/src/protocol/packets.js";
+import { AgentPacket, type RunnerExit, type Spawn } from "../../../shared/src/protocol/packets.js";
 
 // Reads the runner's code from descriptor 3, so that no file is needed. Indirect eval keeps import() working.
 const BOOTSTRAP = `(() => {
@@ -14,16 +15,26 @@ const BOOTSTRAP = `(() => {
   (0, eval)(read())(require, read());
 })()`;
 
+function environmentOf({ env, path }: Spawn, nodeOptions: string | undefined): NodeJS.ProcessEnv {
+  // Node comes last, for the images that have theirs off the PATH or borrow one.
+  const PATH = path
+    ? [...path, process.env.PATH, dirname(process.execPath)].filter(Boolean).join(":")
+    : process.env.PATH;
+  return { ...process.env, NODE_OPTIONS: nodeOptions, PATH, ...env };
+}
+
 /** A child process that runs tests. Descriptor 3 carries its messages and the answers it blocks on; 4 is its inbox. */
 export class RunnerProcess {
   readonly #child: ChildProcess;
   #muted = false;
 
-  constructor(nodeOptions: string | undefined, emit: (kind: number, bytes: Buffer) => void) {
-    const { NODE_OPTIONS: _blanked, ...env } = process.env;
-    this.#child = spawn(process.execPath, ["-e", BOOTSTRAP], {
-      env: nodeOptions === undefined ? env : { ...env, NODE_OPTIONS: nodeOptions },
-      stdio: ["ignore", "pipe", "pipe", "pipe", "pipe"],
+  constructor(how: Spawn, nodeOptions: string | undefined, emit: (kind: number, bytes: Buffer) => void) {
+    const { script, execArgv = [], cwd } = how;
+    this.#child = spawn(process.execPath, [...execArgv, ...(script ? [script] : ["-e", BOOTSTRAP])], {
+      cwd,
+      env: environmentOf(how, nodeOptions),
+      // Vitest's own workers have `process.send`. Nobody listens to it here.
+      stdio: ["ignore", "pipe", "pipe", "pipe", "pipe", ...(script ? ["ipc" as const] : [])],
       // A group of its own, so that what a test leaves running can be ended with it.
       detached: true,
     });

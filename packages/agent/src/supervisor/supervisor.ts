@@ -1,5 +1,8 @@
 import type { WebSocket } from "ws";
 import {
+  AgentPacket,
+  type Spawn,
+  type StartExtension,
   decodePacket,
   encodePacket,
   FIRST_RUNNER,
@@ -14,18 +17,21 @@ const MAX_UNSENT_BYTES = 4 * 1024 * 1024;
 export class Supervisor {
   readonly #nodeOptions: string | undefined;
   readonly #runners = new Map<number, RunnerProcess>();
+  readonly #extensions = new Map<number, ReturnType<StartExtension>>();
   readonly #blobs = new Map<number, Buffer[]>();
-  /** What the first runner has said, until the host asks for that runner. */
+  /** What the first runner has said, before the host asked for anything. */
   #held: Buffer[] | undefined = [];
   #socket: WebSocket | undefined;
   #unsentBytes = 0;
 
-  constructor(nodeOptions: string | undefined) {
+  constructor(nodeOptions: string | undefined, withFirstRunner: boolean) {
     this.#nodeOptions = nodeOptions;
     // Its Node starts while the WebSocket opens.
-    this.#spawn(FIRST_RUNNER);
+    if (withFirstRunner) this.#spawn(FIRST_RUNNER, {});
     // The container may outlive the agent, as a service does.
-    process.once("exit", () => this.#runners.forEach((runner) => runner.kill()));
+    process.once("exit", () =>
+      [...this.#runners.values(), ...this.#extensions.values()].forEach((one) => one.kill()),
+    );
   }
 
   serve(socket: WebSocket): void {
@@ -38,13 +44,15 @@ export class Supervisor {
     const runner = this.#runners.get(id);
     switch (kind) {
       case HostPacket.spawn:
-        return this.#begin(runner ?? this.#spawn(id));
+        return this.#begin(id, JSON.parse(bytes.toString()) as Spawn);
+      case HostPacket.extend:
+        return this.#extend(id, bytes.toString());
       case HostPacket.store:
         return void this.#blobs.set(id, [...(this.#blobs.get(id) ?? []), bytes]);
       case HostPacket.feed:
         return this.#blobs.get(bytes.readUInt32BE())?.forEach((piece) => runner?.send(piece));
       case HostPacket.send:
-        return runner?.send(bytes);
+        return (runner ?? this.#extensions.get(id))?.send(bytes);
       case HostPacket.answer:
         return runner?.answer(bytes);
       case HostPacket.mute:
@@ -55,21 +63,38 @@ export class Supervisor {
     }
   }
 
-  #spawn(id: number): RunnerProcess {
-    const runner = new RunnerProcess(this.#nodeOptions, (kind, bytes) => {
-      const packet = encodePacket(kind, id, [bytes]);
-      this.#addUnsent(packet.length);
-      if (this.#held) this.#held.push(packet);
-      else this.#send(packet);
-    });
+  #spawn(id: number, how: Spawn): RunnerProcess {
+    const runner = new RunnerProcess(how, this.#nodeOptions, (kind, bytes) => this.#emit(kind, id, bytes));
     this.#runners.set(id, runner);
     return runner;
   }
 
-  #begin(runner: RunnerProcess): void {
+  #begin(id: number, how: Spawn): void {
+    this.#stopHolding();
+    const runner = this.#runners.get(id) ?? this.#spawn(id, how);
+    if (!how.script) for (const bytes of this.#blobs.get(RUNNER_BLOB) ?? []) runner.answer(bytes);
+  }
+
+  #extend(id: number, code: string): void {
+    this.#stopHolding();
+    const module = { exports: {} as { start: StartExtension } };
+    Function("require", "module", code)(require, module);
+    this.#extensions.set(
+      id,
+      module.exports.start((bytes) => this.#emit(AgentPacket.data, id, bytes)),
+    );
+  }
+
+  #emit(kind: number, id: number, bytes: Buffer): void {
+    const packet = encodePacket(kind, id, [bytes]);
+    this.#addUnsent(packet.length);
+    if (this.#held) this.#held.push(packet);
+    else this.#send(packet);
+  }
+
+  #stopHolding(): void {
     for (const packet of this.#held ?? []) this.#send(packet);
     this.#held = undefined;
-    for (const bytes of this.#blobs.get(RUNNER_BLOB) ?? []) runner.answer(bytes);
   }
 
   #send(packet: Buffer): void {

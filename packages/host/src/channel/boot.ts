@@ -32,9 +32,14 @@ export function withLength(code: string): Buffer {
 let supervisor: string | undefined;
 
 /** Sends the supervisor and reads the container's Node version. Gives `undefined` if the stream ends first. */
-export function boot(stdio: Duplex, nodeOptions: string | undefined): Promise<string | undefined> {
+export function boot(
+  stdio: Duplex,
+  nodeOptions: string | undefined,
+  withFirstRunner: boolean,
+): Promise<string | undefined> {
   supervisor ??= readFileSync(packageFile("dist/agent/supervisor.cjs"), "utf8");
-  stdio.write(withLength(`"use strict";const nodeOptions=${JSON.stringify(nodeOptions)};${supervisor}`));
+  const settings = `const nodeOptions=${JSON.stringify(nodeOptions)},withFirstRunner=${withFirstRunner};`;
+  stdio.write(withLength(`"use strict";${settings}${supervisor}`));
   return new Promise((resolve, reject) => {
     let text = "";
     const onData = (bytes: Buffer): void => {

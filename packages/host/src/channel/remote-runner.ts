@@ -122,7 +122,7 @@ export class RemoteRunner {
   }
 
   /** Its last words, for a runner that died before any call could show them. */
-  earlyOutput(): string {
+  lastWords(): string {
     let text = "";
     if (!this.#listener) this.#output.directTo((_stream, more) => (text += more));
     return text;

@@ -11,3 +11,4 @@ export type { ProjectSpec } from "./spec/types.js";
 export * from "./service-container.js";
 export { openUpkeep, type Leftover } from "./upkeep.js";
 export { borrowNotice } from "./launch/notice.js";
+export { ignoring } from "./images/ignore.js";

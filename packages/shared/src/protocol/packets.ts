@@ -3,7 +3,7 @@
  * bytes. The supervisor only passes the bytes on, so it stays small whatever a test sends.
  */
 export const HostPacket = {
-  /** Start the runner, unless it runs already, and give it its code. */
+  /** Start a process, unless it runs already. The bytes are a `Spawn`, as JSON. */
   spawn: 1,
   /** Bytes for the runner's inbox. */
   send: 2,
@@ -16,6 +16,8 @@ export const HostPacket = {
   /** Drop whatever more the runner writes to stdout and stderr. */
   mute: 6,
   kill: 7,
+  /** Start an extension inside the supervisor. The bytes are its code. It gets `send` like a process, and ends with the agent. */
+  extend: 8,
 } as const;
 
 export const AgentPacket = {
@@ -25,6 +27,21 @@ export const AgentPacket = {
   /** The bytes are a `RunnerExit`, as JSON. */
   exit: 4,
 } as const;
+
+/** How a process differs from a plain runner. */
+export interface Spawn {
+  /** A file to run. Without one, the process is given the runner's code. */
+  readonly script?: string;
+  readonly execArgv?: readonly string[];
+  readonly cwd?: string;
+  /** Laid over the container's environment. */
+  readonly env?: Readonly<Record<string, string>>;
+  /** Folders that come first on the PATH. */
+  readonly path?: readonly string[];
+}
+
+/** Library code that only some containers need. Its bundle exports a function `start` of this type. */
+export type StartExtension = (emit: (bytes: Buffer) => void) => { send(bytes: Buffer): void; kill(): void };
 
 export interface RunnerExit {
   readonly code?: number | null;
@@ -38,7 +55,7 @@ export interface Packet {
   readonly bytes: Buffer;
 }
 
-/** The supervisor starts this runner unasked. */
+/** The supervisor starts this runner before the channel is open, if the host wants a plain one. */
 export const FIRST_RUNNER = 1;
 
 /** The blob that holds a runner's own code. */

@@ -1,5 +1,7 @@
 import { availableParallelism } from "node:os";
 import type { CallRole, HostMessage } from "../../../../shared/src/protocol/messages.js";
+import { withinStartTimeout } from "../../channel/connection.js";
+import { type ClosePorts, openHostPorts } from "../../channel/ports.js";
 import { deferred } from "../../channel/deferred.js";
 import type { Lease } from "../../channel/leases.js";
 import type { RemoteRunner } from "../../channel/remote-runner.js";
@@ -13,7 +15,7 @@ import { lazy } from "../lazy.js";
 import { Clock } from "../clock.js";
 import { activeScope, type Attempt, attempts, currentTest, markBroken, type Scope } from "../scope.js";
 import type { Wrapping } from "../wrapped.js";
-import { offTheClock, pool, withinStartTimeout } from "./containers.js";
+import { leases, offTheClock } from "./containers.js";
 import { Conversation } from "./conversation.js";
 import { describeShipment } from "./debug.js";
 import { Failures } from "./failures.js";
@@ -65,6 +67,7 @@ class Call {
   readonly #failures: Failures;
   #lease: Lease | undefined;
   #runner: RemoteRunner | undefined;
+  #closePorts: ClosePorts | undefined;
   #conversation: Conversation | undefined;
 
   constructor(invocation: Invocation, scope: Scope | undefined, sites: readonly Error[]) {
@@ -156,11 +159,15 @@ class Call {
   /** Returns the version of its Node. */
   async #takeRunner(spec: Spec): Promise<string> {
     const { test, role } = this.#invocation;
-    const { agent } = (this.#lease = await pool.lease(spec, this.signal).catch((error: unknown) => {
+    const { agent } = (this.#lease = await leases.lease(spec, this.signal).catch((error: unknown) => {
       if (spec.source.kind === "factory" && !isContainerError(error)) this.#failures.keepStack(error);
       throw error;
     }));
-    if (test && role === "body" && !spec.shared) pool.startEarly(upcomingSpecs(test, LOOKAHEAD));
+    if (test && role === "body" && !spec.shared) leases.startEarly(upcomingSpecs(test, LOOKAHEAD));
+    await withinStartTimeout(spec, this.signal, async (signal) => {
+      await abortable(agent.project?.update() ?? Promise.resolve(), signal);
+      this.#closePorts = await abortable(openHostPorts(agent.connection, spec), signal);
+    });
     this.#runner =
       agent.takeIdleRunner() ??
       (await withinStartTimeout(spec, this.signal, (signal) => agent.startRunner(signal)));
@@ -225,6 +232,11 @@ class Call {
       const enter = `The failed test's container is kept. Enter it with:\n  ${await lease.agent.node.keep()}\n`;
       printUnder(test, "stderr", `${enter}Remove it with: npx vitest-in-container clean\n`);
     }
-    await lease.release();
+    this.#closePorts?.();
+    try {
+      if (lease.agent.alive) await lease.agent.project?.fetchOutputs();
+    } finally {
+      await lease.release();
+    }
   }
 }

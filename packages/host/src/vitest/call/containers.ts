@@ -1,11 +1,12 @@
 import { Agent } from "../../channel/agent.js";
-import { BOOTSTRAP, runnerCode } from "../../channel/boot.js";
+import { runnerCode } from "../../channel/boot.js";
+import { Connection, withinStartTimeout } from "../../channel/connection.js";
 import { AgentLeases } from "../../channel/leases.js";
 import { joinRun, type Run, type Spec } from "../../container/index.js";
 import { type Binding, binding } from "../binding.js";
 import { lazy } from "../lazy.js";
-import { withLimit } from "../../waiting.js";
 import { activeScope, currentTest, markBroken } from "../scope.js";
+import { agentWithProject } from "./project.js";
 import { bundleVitest } from "./vitest-library.js";
 
 /** There is no engine, and the user asked for a skip in that case. */
@@ -18,10 +19,10 @@ export function joinContainers({ settings }: Binding): void {
 }
 
 /** The containers of this worker's tests. */
-export const pool = new AgentLeases(launch);
+export const leases = new AgentLeases(launch);
 
 export function closeContainers(): Promise<void> {
-  return pool.close();
+  return leases.close();
 }
 
 /** Runs work that waits for the engine, outside the limit of the running test or hook. */
@@ -53,30 +54,18 @@ interface MatcherContext {
   readonly utils: { EXPECTED_COLOR(text: string): string };
 }
 
-async function launch(spec: Spec, cancelled: AbortSignal): Promise<Agent> {
+async function launch(spec: Spec, signal: AbortSignal): Promise<Agent> {
   const code = runnerBytes();
   code.catch(() => {});
-  const node = await run!.launchNode(spec, {
-    script: BOOTSTRAP,
-    keepable: binding().settings.keepFailed,
-    signal: cancelled,
-  });
+  const options = { keepable: binding().settings.keepFailed, signal };
+  const agent = spec.project
+    ? await agentWithProject(run!, spec, options)
+    : new Agent(await Connection.open(run!, spec, { ...options, withFirstRunner: true }), {});
   try {
-    return await withinStartTimeout(spec, cancelled, (signal) => Agent.connect(node, code, signal));
+    await withinStartTimeout(spec, signal, (limit) => agent.prepare(code, limit));
+    return agent;
   } catch (error) {
-    await node[Symbol.asyncDispose]();
+    await agent[Symbol.asyncDispose]();
     throw error;
   }
-}
-
-/** Limits the wait for an agent or runner to come up. */
-export function withinStartTimeout<T>(
-  spec: Spec,
-  signal: AbortSignal,
-  work: (signal: AbortSignal) => Promise<T>,
-): Promise<T> {
-  const message = (): string =>
-    `Node in the container of ${spec.label} did not come up within ${spec.startTimeout} ms.\n` +
-    "Check that `node` runs in this image, or raise `startTimeout`.";
-  return withLimit({ ms: spec.startTimeout, message, signal }, work);
 }

@@ -1,0 +1,55 @@
+import { existsSync, readFileSync, realpathSync } from "node:fs";
+import { dirname, join, sep } from "node:path";
+import { ancestorsOf, contains } from "./host-paths.js";
+import type { Survey } from "./survey.js";
+import type { Walk } from "./walk.js";
+
+type Group = "dependencies" | "devDependencies" | "optionalDependencies" | "peerDependencies";
+export type Manifest = Partial<Record<Group, object>> & {
+  version?: unknown;
+  main?: unknown;
+  exports?: unknown;
+};
+
+export function readManifest(folder: string): Manifest {
+  try {
+    return Object(JSON.parse(readFileSync(join(folder, "package.json"), "utf8").trim())) as Manifest;
+  } catch {
+    return {};
+  }
+}
+
+/** The real folders of the installed packages that `folder` depends on. A workspace's own packages are none. */
+function dependenciesOf(folder: string, groups: readonly Group[]): string[] {
+  const manifest = readManifest(folder);
+  const places = [folder, ...ancestorsOf(folder)].map((parent) => join(parent, "node_modules"));
+  return groups
+    .flatMap((group) => Object.keys(manifest[group] ?? {}))
+    .flatMap((name) => places.map((place) => join(place, name)).find(existsSync) ?? [])
+    .map((path) => realpathSync.native(path))
+    .filter((path) => path.split(sep).includes("node_modules"));
+}
+
+/** For `packages: "image"`: every package is the image's, but for the dev dependencies and what they need. */
+export function allButDevPackages(survey: Survey, vitest: string | undefined): Walk["isFromImage"] {
+  const own = [...survey.sources];
+  const above = [...survey.packageFolders.keys()]
+    .map(dirname)
+    .filter((folder) => contains(folder, survey.root));
+  const runtime = new Set(
+    own.flatMap((folder) => dependenciesOf(folder, ["dependencies", "optionalDependencies"])),
+  );
+  const dev = new Set([...own, ...above].flatMap((folder) => dependenciesOf(folder, ["devDependencies"])));
+  if (vitest) dev.add(realpathSync.native(vitest));
+  for (const folder of dev) {
+    if (runtime.has(folder)) continue;
+    for (const needed of dependenciesOf(folder, ["dependencies", "optionalDependencies", "peerDependencies"]))
+      dev.add(needed);
+  }
+
+  const isFixture = (path: string): boolean => {
+    const holder = path.slice(0, path.indexOf(`${sep}node_modules${sep}`));
+    return !survey.sources.has(holder) && own.some((folder) => contains(folder, holder));
+  };
+  return (folder) => runtime.has(folder) || !(dev.has(folder) || isFixture(folder));
+}

@@ -1,0 +1,6 @@
+export type { ProjectCopy } from "./copy.js";
+export { contains, slashed } from "./host-paths.js";
+export { HostProject } from "./host-project.js";
+export { openWithProject } from "./open.js";
+export { writablePath } from "./outputs.js";
+export type { Survey } from "./survey.js";
