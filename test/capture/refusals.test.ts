@@ -23,6 +23,9 @@ import {
 import { Gauge, makeLazy, makeStub, settings, users, Vault, Wallet } from "./fixtures/shapes.js";
 import { capture, refusalOf } from "./in-process.js";
 
+const POOL = expect.stringMatching(
+  /`containerPool` from "vitest-in-container\/pool", or `npx vitest-in-container run --image/,
+);
 const FILE = "test/capture/refusals.test.ts";
 /** The line that is this many below the caller's. */
 const below = (lines: number) =>
@@ -38,7 +41,8 @@ describe("the message", () => {
       "Cannot send `client.socket` into the container: it is an open net.Socket.",
       `  captured by query() at ${FILE}:${line}:25`,
       `  \`helpers.query\` is captured by the function at ${FILE}:${line + 2}:28`,
-      "Open the connection inside the function, or capture its address instead.",
+      "Open the connection inside the function. For a server on the host, list its port in `hostPorts`.",
+      POOL,
     ]);
   });
 
@@ -48,8 +52,15 @@ describe("the message", () => {
     expect(refusalOf(fn, 1, { rows: [new Map([["db", createServer()]])] }).split("\n")).toEqual([
       'Cannot send `rows[0].get("db")` of argument 2 into the container: it is a server.',
       expect.stringContaining(`  passed to the function at ${FILE}:${line}:`),
-      "Start it inside the function, or capture its address instead.",
+      "Start it inside the function. To keep it on the host, capture only its port, and list that in `hostPorts`.",
+      POOL,
     ]);
+  });
+
+  test("does not point to the pool for a fault that would be the same there", () => {
+    const { proxy, revoke } = Proxy.revocable({}, {});
+    revoke();
+    expect(refusalOf(() => proxy)).toMatch(/Capture what it stood for\.$/);
   });
 
   test("stays short for a long path", () => {
@@ -64,7 +75,7 @@ describe("the message", () => {
       if (value === spy) throw new Refusal("it is special", "Do otherwise.");
     };
     expect(() => capture({ fn: () => spy }, refuse)).toThrow(
-      /^Cannot send `spy` into the container: it is special\.\n {2}captured by fn\(\) at .*\nDo otherwise\.$/,
+      /^Cannot send `spy` into the container: it is special\.\n {2}captured by fn\(\) at .*\nDo otherwise\.\nOr run the whole file/,
     );
   });
 });
@@ -259,7 +270,7 @@ describe("values that cannot be copied", () => {
     let schema = z.string();
     schema = schema.min(1);
     expect(refusalOf(() => schema)).toContain(
-      "Its initializer cannot run again there: `schema` is reassigned.",
+      "Its initializer cannot run again there: `schema` is reassigned at " + FILE,
     );
   });
 

@@ -2,10 +2,13 @@ import { constructorOf } from "../../../shared/src/values/built-in-types.js";
 import { isObject, SIZE_LIMIT, TooLarge, type Slot } from "../../../shared/src/values/format.js";
 import { Refusal } from "../../../shared/src/values/refusal.js";
 import { decode } from "./decode.js";
+import { readsOfHooks } from "./hooks/reads.js";
+import { staleReads } from "./hooks/stale.js";
 import type { Capture, CaptureOptions, LoadedModules } from "./types.js";
 import { layOut } from "./walk/layout.js";
 import { refusalMessage } from "./pass/message.js";
-import { reachedModules, refuseForkedState } from "./walk/module-state.js";
+import { reachedModules } from "./pass/reached.js";
+import { refuseForkedState } from "./walk/module-state.js";
 import { capturedNames } from "./walk/names.js";
 import { Decisions, Pass } from "./pass/pass.js";
 import { recover } from "./rerun/recover.js";
@@ -17,7 +20,7 @@ export { Refusal };
 
 const TOO_LARGE = new Refusal(
   `it takes the call over the limit of ${SIZE_LIMIT / 2 ** 20} MiB`,
-  "Send less, or put the data in the container with `files` or `mounts`.",
+  "Send less, or put the data in the container with `files`, `mounts` or `project: true`.",
 );
 
 /** Takes the roots and all that they refer to, as it is now. Throws, saying why, if any of it cannot travel. */
@@ -31,7 +34,7 @@ export function captureValues(
   try {
     for (; ; pass = new Pass(decisions)) {
       const root = walk(pass, { ...roots });
-      if (isFinal(pass)) return finish(pass, root);
+      if (isFinal(pass)) return finish(pass, root, options);
     }
   } catch (error) {
     const refusal = error instanceof TooLarge ? TOO_LARGE : error;
@@ -58,12 +61,13 @@ function isFinal(pass: Pass): boolean {
   throw failure!.refusal;
 }
 
-function finish(pass: Pass, root: Slot): Capture {
+function finish(pass: Pass, root: Slot, { hooks = [] }: CaptureOptions): Capture {
   const { graph, closures, decisions } = pass;
   const sharing = findSharing(closures, decisions.heap, ({ scope }) => (graph.current = scope.id));
   const scripts = layOut(graph, closures, sharing);
   pass.data.finish();
-  const values = graph.finish(root);
+  const reads = readsOfHooks(pass, hooks);
+  const values = graph.finish(root, JSON.stringify(reads.map(({ watch }) => watch)), ...pass.additions);
 
   const sent = new Map<number, object | symbol>();
   graph.values.forEach((value, id) => {
@@ -81,5 +85,6 @@ function finish(pass: Pass, root: Slot): Capture {
     },
     names: () => capturedNames(pass),
     decode: (encoded) => decode(encoded, { loaded: decisions.loaded, sent }),
+    staleReads: (changes) => staleReads(reads, changes),
   };
 }

@@ -1,9 +1,32 @@
-import type { Encoded, StandIn } from "../../../shared/src/values/types.js";
+import type { Change, Encoded, StandIn } from "../../../shared/src/values/types.js";
 import type { BundleRequest } from "../bundle/types.js";
 
 export interface CaptureOptions {
   /** Asked first about every object and function met; once, if it has a stand-in. To refuse one, it throws a `Refusal`. */
   readonly standIn: (value: object) => StandIn | undefined;
+  /** What the host will run after the call, in order. The container watches the values that these read. */
+  readonly hooks?: readonly Hook[];
+}
+
+export interface Hook {
+  /** For messages, such as "the afterEach hook". */
+  readonly label: string;
+  readonly fn: object;
+  /** The test's context, and which parameter gets it. */
+  readonly context?: { readonly value: object; readonly parameter: number };
+  /** For a function that has started already: the parameter whose call it waits in. */
+  readonly waitsIn?: number;
+  /** For a fixture: the value that it gave to that call, or returned. */
+  readonly gave?: unknown;
+  /** If set, only the callbacks that `fn` gives to a function of this name count. */
+  readonly registeredWith?: string;
+}
+
+/** A value that a call changed in its container, and that a hook reads on the host. */
+export interface StaleRead {
+  readonly message: string;
+  /** False once the host has replaced its own value, or made it equal to the container's. */
+  isStillStale(): boolean;
 }
 
 export interface CapturedName {
@@ -19,6 +42,7 @@ export interface Capture {
   names(): readonly CapturedName[];
   /** Decodes untrusted values from the container, giving instances their host class. Evaluates no code. */
   decode(values: Encoded): unknown;
+  staleReads(changes: readonly Change[]): StaleRead[];
 }
 
 export interface LoadedModule {

@@ -8,15 +8,25 @@ import {
   strip,
 } from "./build-code.js";
 import { createData, fillData } from "./build-data.js";
-import { Kind } from "./format.js";
+import { isObject, Kind } from "./format.js";
+import { supplyLateMethods } from "./late-methods.js";
 import type { Factory, Heads, Resolved } from "./nodes.js";
 import { findDifference } from "./outline.js";
 import { ReadNode, valueOf, type ReadSlot } from "./reader.js";
 import type { Revivers } from "./types.js";
 
+const RUN_CODE = new Set([
+  Kind.Module,
+  Kind.Rerun,
+  Kind.StandIn,
+  Kind.Member,
+  Kind.Metadata,
+  Kind.LateMethods,
+]);
+
 /** Kinds that run code which may look at other values, and so wait until those are complete. */
 export function runsCode({ kind }: ReadNode): boolean {
-  return kind === Kind.Module || kind === Kind.Rerun || kind === Kind.StandIn || kind === Kind.Member;
+  return RUN_CODE.has(kind);
 }
 
 /** The host wrote each head as a `Shape` of its kind, so here it needs no check. */
@@ -29,6 +39,7 @@ export class Builder {
   private readonly completions = new Map<ReadNode, (value: unknown) => void>();
 
   constructor(
+    private readonly nodes: readonly ReadNode[],
     private readonly modules: Modules,
     private readonly revivers: Revivers,
   ) {}
@@ -49,6 +60,10 @@ export class Builder {
         if (!reviver) throw new Error(`No reviver for a stand-in of kind "${kind}".`);
         return [Reflect.apply(reviver, undefined, [data])];
       }
+      case Kind.Metadata:
+        return [defineMetadata(resolved.head)];
+      case Kind.LateMethods:
+        return [supplyLateMethods(resolved.head, () => this.copies())];
       default:
         throw new Error(`A node of kind ${node.kind} runs no code.`);
     }
@@ -75,7 +90,15 @@ export class Builder {
     fillData(node);
   }
 
+  private copies(): object[] {
+    return this.nodes.flatMap(({ kind, value }) => (kind < Kind.Symbol && isObject(value) ? [value] : []));
+  }
+
   private createBare(node: ReadNode): unknown {
+    if (node.kind === Kind.Symbol && node.head[0] === "well-known" && node.head[1] === "metadata") {
+      // The host has it from a polyfill, which is often in a test or setup file and so does not run here.
+      (Symbol as { metadata?: unknown }).metadata ??= createData(node);
+    }
     if (node.kind < Kind.WeakMap) return createData(node);
     const resolved = resolve(node);
     switch (resolved.kind) {
@@ -137,6 +160,12 @@ async function rerun(...[[, [run]], message]: Heads[Kind.Rerun]): Promise<[unkno
       { cause },
     );
   }
+}
+
+/** Where no module has added `Reflect.defineMetadata`, nothing can read the entries either. */
+function defineMetadata([, target, entries]: Heads[Kind.Metadata]): void {
+  const define = Reflect.get(Reflect, "defineMetadata") as ((...parameters: unknown[]) => void) | undefined;
+  for (const [key, value, property] of entries) define?.(key, value, target, property);
 }
 
 function member([owner, message, outline, ...path]: Heads[Kind.Member], copy: ReadSlot): unknown {

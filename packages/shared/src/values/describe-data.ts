@@ -5,6 +5,7 @@ import { isFakeDate, isNative, RealDate, type BuiltInType } from "./built-in-typ
 import { describeArrayBuffer, hasOnlyIndices, keysOfView, Views } from "./describe-binary.js";
 import { Flag, isObject, Kind, ownValue, SLOT_SIZE, type Slot } from "./format.js";
 import type { Edge, Graph } from "./graph.js";
+import { isGuard } from "./late-methods.js";
 import type { ExportPlace, Shape } from "./nodes.js";
 
 type Key = string | symbol;
@@ -16,8 +17,13 @@ const EMITTER_SYMBOLS = new Set<Key>(Object.getOwnPropertySymbols(new EventEmitt
 const KEY = { text: ".<key>" };
 const CONTENTS = { text: ".valueOf()" };
 
+/** `Symbol.metadata` comes from a polyfill, which may load at any time. */
+function wellKnownName(symbol: symbol): string | undefined {
+  return WELL_KNOWN.get(symbol) ?? (symbol === Reflect.get(Symbol, "metadata") ? "metadata" : undefined);
+}
+
 export function describeSymbol(symbol: symbol, exported: ExportPlace = []): Shape {
-  const name = WELL_KNOWN.get(symbol);
+  const name = wellKnownName(symbol);
   if (name) return { kind: Kind.Symbol, head: ["well-known", name] };
   const key = Symbol.keyFor(symbol);
   return {
@@ -27,7 +33,7 @@ export function describeSymbol(symbol: symbol, exported: ExportPlace = []): Shap
 }
 
 export function isUniqueSymbol(value: unknown): value is symbol {
-  return typeof value === "symbol" && Symbol.keyFor(value) === undefined && !WELL_KNOWN.has(value);
+  return typeof value === "symbol" && Symbol.keyFor(value) === undefined && !wellKnownName(value);
 }
 
 /** Describes what both directions treat as data. The prototype is left to the caller. */
@@ -73,7 +79,7 @@ export class DataDescriber {
     const properties: Slot[] = (shape.properties ??= []);
     for (const key of keys) {
       let descriptor = Object.getOwnPropertyDescriptor(owner, key);
-      if (!descriptor) continue;
+      if (!descriptor || isGuard(descriptor.get)) continue;
       if (!("value" in descriptor)) {
         // V8 keeps a stack behind a getter, and Node the details of some errors.
         const isStack = key === "stack" && descriptor.get !== undefined && isNative(descriptor.get);

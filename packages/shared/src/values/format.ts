@@ -1,6 +1,6 @@
 /** What a node of an encoded graph is. `Heads` in nodes.ts has what each is made from. */
 export enum Kind {
-  /** Always node 0. Body: the encoded value. */
+  /** Always node 0. Body: the encoded value, then from the host the watches as JSON, and nodes that no value refers to. */
   Root,
   Object,
   /** Body: the elements up to the first hole or unusual property. */
@@ -46,6 +46,10 @@ export enum Kind {
   /** A value that the container has its own of. Body: a copy, to use if that differs from the host's. */
   Member,
   StandIn,
+  /** Defines the `reflect-metadata` entries of a copy. */
+  Metadata,
+  /** Deals with the methods that an imported prototype has on the host and lacks in the container. */
+  LateMethods,
 
   // Only from the container to the host.
   /** A value that the host sent and still has. */

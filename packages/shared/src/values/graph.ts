@@ -74,8 +74,8 @@ export class Graph {
     }
   }
 
-  finish(root: Slot): Encoded {
-    this.write(0, { kind: Kind.Root, body: [root] });
+  finish(...body: Slot[]): Encoded {
+    this.write(0, { kind: Kind.Root, body });
     return this.writer.finish(this.values.length);
   }
 

@@ -1,10 +1,18 @@
 import type { Form, Kind, RawNode, Reference, Slot } from "./format.js";
 
-/** One instance of a generated scope: a setter for each variable, and a function for each thing made inside it. */
-export type Scope = readonly [setters: readonly ((value: unknown) => void)[], children: readonly Factory[]];
+/** One instance of a generated scope. */
+export type Scope = readonly [
+  /** One for each variable. */
+  setters: readonly ((value: unknown) => void)[],
+  /** Each makes an inner scope, a function, a class or the result of a declaration. */
+  children: readonly Factory[],
+  /** Reads those variables of its function that are ever reassigned. */
+  read?: () => Record<string, unknown>,
+];
 export type Factory = (link?: unknown) => unknown;
 
 export type MethodPlace = [isStatic: boolean, key: string, role: "value" | "get" | "set"];
+export type MetadataEntry = [key: unknown, value: unknown, property: string | symbol | undefined];
 /** Where a module exports a value. Empty if none does. */
 export type ExportPlace = [moduleId: string, ...path: string[]] | [];
 
@@ -51,6 +59,10 @@ export interface Heads {
     ...path: string[],
   ];
   [Kind.StandIn]: [kind: string, data: unknown];
+  /** The module is there only to be loaded first. */
+  [Kind.Metadata]: [polyfill: object | undefined, target: object, entries: MetadataEntry[]];
+  /** `shipped` has some of the methods. In `message`, `%s` stands for a key. */
+  [Kind.LateMethods]: [prototype: object, shipped: object, message: string, ...keys: string[]];
   [Kind.Sent]: [node: number];
   /** It ends with the node that the host sent it as, or null for a built-in type, or else the export of its class. */
   [Kind.Prototype]: [name: string, parent: unknown, ...([sent: number | null] | ExportPlace)];

@@ -5,6 +5,8 @@ export class Refusal extends Error {
     readonly reason: string,
     /** A whole sentence. */
     readonly fix: string,
+    /** False for a fault of the test itself, or of the image, which would be the same in the pool. */
+    readonly poolHelps = true,
   ) {
     super(`${reason}\n${fix}`);
   }

@@ -6,6 +6,7 @@ import { isObject, Kind } from "./format.js";
 import type { Scope } from "./nodes.js";
 import { ReadNode, readNodes, valueOf, type ReadSlot } from "./reader.js";
 import type { EarlyRoots, Encoded, Revived, Revivers } from "./types.js";
+import { startWatching } from "./watch.js";
 
 /**
  * Rebuilds captured values. Loading a module may need one of them, such as a mock's factory, so `onStart` is called
@@ -18,8 +19,8 @@ export async function revive(
   onStart?: (root: EarlyRoots) => void,
 ): Promise<Revived> {
   const nodes = readNodes(values);
-  const roots = nodes[0]!.body[0] as ReadNode;
-  const assembly = new Assembly(nodes, new Builder(modules, revivers));
+  const [roots, watches, ...additions] = nodes[0]!.body as [ReadNode, string, ...ReadNode[]];
+  const assembly = new Assembly(nodes, new Builder(nodes, modules, revivers));
   onStart?.(async (name) => {
     const index = roots.properties.findIndex((slot, at) => at % 2 === 0 && slot === name);
     const slot = index < 0 ? undefined : roots.properties[index + 1];
@@ -27,7 +28,10 @@ export async function revive(
     if (isMissing(slot)) throw new Error(NEEDS_ITSELF);
     return valueOf(slot);
   });
-  await assembly.complete(roots);
+  // Modules and initializers may need the polyfill and its entries as they run.
+  const early = additions.filter(({ kind, head }) => kind === Kind.Metadata && head[0] !== undefined);
+  for (const node of [...early, roots, ...additions])
+    if (node === roots || !node.built) await assembly.complete(node);
   assembly.finish();
 
   const origins = originsOf(nodes, modules);
@@ -35,6 +39,7 @@ export async function revive(
     roots: roots.value as Record<string, unknown>,
     encode: (value) => encode(value, origins),
     encodeLeniently: (value) => encodeLeniently(value, origins),
+    watch: () => startWatching(JSON.parse(watches), nodes, modules),
   };
 }
 

@@ -16,7 +16,25 @@ export interface Revived {
   encode(value: unknown): Encoded;
   /** Never throws: what is not data is replaced by a description. For errors and reports. */
   encodeLeniently(value: unknown): Encoded;
+  /** Notes the values that the host wants watched. The result tells which have changed since. */
+  watch(): () => Change[];
 }
 
 /** Builds one root, and only what that leads to, before the others exist. */
 export type EarlyRoots = (name: string) => Promise<unknown>;
+
+/** A value that code on the host will read after the call, so that the host must learn if the call changes it. */
+export interface Watch {
+  /** A node, or the id of a project module. Below a scope's node or a module, the path starts with a variable. */
+  readonly root: number | string;
+  readonly path: readonly string[];
+  /** Whether its contents matter, rather than which value it is. */
+  readonly deep: boolean;
+}
+
+export interface Change {
+  /** The index of the watch. */
+  readonly watch: number;
+  /** Of the value as it is now. */
+  readonly digest: string | undefined;
+}

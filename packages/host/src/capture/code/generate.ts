@@ -1,6 +1,7 @@
 import type { Excerpt, GeneratedScript, HostScript } from "../../bundle/types.js";
 import type { Variable } from "./syntax.js";
 import { LINK, type Piece, type Unit } from "./unit.js";
+import { isReassigned } from "./variables.js";
 
 /** A scope of generated code. Its value is a function that makes one instance of it: see `Scope` in nodes.ts. */
 export interface GeneratedScope {
@@ -38,5 +39,9 @@ function piecesOf(scope: GeneratedScope | Unit): readonly Piece[] {
   const declaration = names.length > 0 ? `let ${names.join(", ")}; ` : "";
   const setters = names.map((name) => `(${LINK}) => { ${name} = ${LINK}; }`).join(", ");
   const children = scope.children.flatMap((child) => ["\n", ...piecesOf(child), ","]);
-  return [`() => { "use strict"; ${declaration}return [[${setters}], [`, ...children, "\n]]; }"];
+  const reassigned = scope.children
+    .flatMap((child) => ("free" in child ? child.free.filter(({ variable }) => isReassigned(variable)) : []))
+    .map(({ variable }) => variable.name);
+  const reader = reassigned.length > 0 ? `, () => ({ ${reassigned.join(", ")} })` : "";
+  return [`() => { "use strict"; ${declaration}return [[${setters}], [`, ...children, `\n]${reader}]; }`];
 }

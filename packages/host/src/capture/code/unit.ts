@@ -88,7 +88,11 @@ export function survey(
     else if (variable.name === "arguments") usesArguments = true;
     else {
       if (reference.isWrite() && isConstant(variable)) {
-        throw new Refusal(`it assigns to the constant \`${variable.name}\``, "Declare that with `let`.");
+        throw new Refusal(
+          `it assigns to the constant \`${variable.name}\``,
+          "Declare that with `let`.",
+          false,
+        );
       }
       if (!free.has(variable)) {
         free.set(variable, { variable, at: startOf(reference), written: false, eager, members: new Set() });

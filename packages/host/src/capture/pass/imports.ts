@@ -13,6 +13,7 @@ import type { Decisions, Pass } from "./pass.js";
 /** Where a function that need not ship as source is found. */
 export function importedFunction(decisions: Decisions, fn: object): Export | undefined {
   const { functions, exports, loaded } = decisions;
+  if (decisions.lateMethods.has(fn)) return undefined;
   const from = functions.provenanceOf(fn);
   const maker = from.origin === "bound" ? functions.provenanceOf(from.target) : from;
   if (maker.origin !== "project") {
@@ -73,7 +74,12 @@ export function describeImport(pass: Pass, place: Export): Shape {
   const outline = isMember ? outlineOfName(value) : undefined;
   const fix =
     place.origin === "builtin" ? "Use an image with a newer Node." : "Create it inside the function.";
-  return member(pass, place, refusalMessage(pass, pass.graph.current, { reason, fix }), outline);
+  return member(
+    pass,
+    place,
+    refusalMessage(pass, pass.graph.current, { reason, fix, poolHelps: place.origin !== "builtin" }),
+    outline,
+  );
 }
 
 /**

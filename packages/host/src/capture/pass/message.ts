@@ -8,6 +8,10 @@ import type { Pass, VariableStep } from "./pass.js";
 
 const MOST_LINKS = 8;
 
+export const USE_THE_POOL =
+  'Or run the whole file in the container, unwrapped: `containerPool` from "vitest-in-container/pool", ' +
+  "or `npx vitest-in-container run --image <image>`.";
+
 export const isVariableStep = (edge: Edge): edge is VariableStep => typeof edge === "object" && "use" in edge;
 
 export function locate(loaded: LoadedModules, syntax: Syntax, offset: number): string {
@@ -19,7 +23,7 @@ export function locate(loaded: LoadedModules, syntax: Syntax, offset: number): s
 export function refusalMessage(
   pass: Pass,
   id: number,
-  { reason, fix }: Pick<Refusal, "reason" | "fix">,
+  { reason, fix, poolHelps = true }: Pick<Refusal, "reason" | "fix"> & { readonly poolHelps?: boolean },
   below = "",
 ): string {
   const { graph } = pass;
@@ -52,6 +56,7 @@ export function refusalMessage(
     `Cannot send ${subjects.at(-1)} into the container: ${reason}.`,
     ...shown.map((link) => `  ${link}`),
     fix,
+    ...(poolHelps && !fix.includes("containerPool") ? [USE_THE_POOL] : []),
   ].join("\n");
 }
 

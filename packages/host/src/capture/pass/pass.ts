@@ -38,6 +38,8 @@ export class Decisions {
   readonly standIns = new Map<object, StandIn>();
   /** Values that cannot be copied, and the variable whose initializer makes each again. */
   readonly reruns = new Map<unknown, VariableStep>();
+  /** Functions that ship as source although a module has them on the host. */
+  readonly lateMethods = new Set<object>();
   /** Exports that cannot be copied. */
   readonly importOnly = new Set<unknown>();
   /** Modules that the container turned out to evaluate, after a pass had copied one of their exports. */
@@ -76,6 +78,8 @@ export class Pass {
   readonly travel = new Map<number, CapturedName["travelsAs"]>();
   /** Modules whose exports were copied, on the assumption that the container does not evaluate them. */
   readonly assumedUnreached = new Set<string>();
+  /** Nodes that the container must build although no value refers to them. */
+  readonly additions: Reference[] = [];
   readonly copiedSymbols = new Set<unknown>();
   /** The objects inside values that are made again, each with the node and the name of its variable. */
   readonly remade = new Map<object, { id: number; name: string; path: () => string }>();

@@ -9,18 +9,20 @@ import type { Decisions } from "./pass.js";
 
 export const CREATE_INSIDE =
   "Create it inside the function, or have the function use a `const` that holds it: its initializer runs again there.";
+const CONNECT_INSIDE =
+  "Open the connection inside the function. For a server on the host, list its port in `hostPorts`.";
 const TAKE_VALUES = "Create it inside the function, or capture the plain values that you need of it.";
 
 /** Classes of Node and V8 whose instances hold no resource, so that a new one is as good. */
 const REMAKEABLE =
   /^(TextEncoder|TextDecoder|\w*KeyObject|\w*CryptoKey|Blob|File|X509Certificate|AsyncLocalStorage|Script|BlockList|MIMEType|Module|Collator|\w+Format|PluralRules|Segmenter|DisplayNames|Locale)$/;
 const RESOURCES: Readonly<Record<string, readonly [string, string]>> = {
-  Socket: ["an open net.Socket", "Open the connection inside the function, or capture its address instead."],
-  TLSSocket: [
-    "an open tls.TLSSocket",
-    "Open the connection inside the function, or capture its address instead.",
+  Socket: ["an open net.Socket", CONNECT_INSIDE],
+  TLSSocket: ["an open tls.TLSSocket", CONNECT_INSIDE],
+  Server: [
+    "a server",
+    "Start it inside the function. To keep it on the host, capture only its port, and list that in `hostPorts`.",
   ],
-  Server: ["a server", "Start it inside the function, or capture its address instead."],
   ChildProcess: ["a child process", "Start it inside the function, or capture its output instead."],
   Timeout: ["a timer", "Start it inside the function."],
   AbortController: [

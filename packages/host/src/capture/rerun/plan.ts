@@ -1,7 +1,7 @@
 import { Refusal } from "../../../../shared/src/values/refusal.js";
 import { findChange } from "./changes.js";
 import { declarationUnit, type DeclarationUnit } from "./declaration-unit.js";
-import { isClass, isFunction, type Syntax, type Variable } from "../code/syntax.js";
+import { isClass, isFunction, startOf, type Syntax, type Variable } from "../code/syntax.js";
 import type { Unit } from "../code/unit.js";
 import {
   declarationOf,
@@ -49,6 +49,12 @@ export function aliasedStep({ use, unit: { syntax }, inspected }: VariableStep):
   return lookUp(inspected, found.variable) && { text: "", use: found, unit, inspected };
 }
 
+/** Says where a variable is given another value, which is often in a hook. */
+export function reassignment({ loaded }: Decisions, syntax: Syntax, { name, references }: Variable): string {
+  const write = references.find((use) => use.isWrite() && !use.init);
+  return `\`${name}\` is reassigned${write ? ` at ${locate(loaded, syntax, startOf(write))}` : ""}`;
+}
+
 function obstacle(
   decisions: Decisions,
   user: Unit,
@@ -59,7 +65,7 @@ function obstacle(
   const { syntax } = user;
   const name = `\`${variable.name}\``;
   const declaration = declarationOf(variable);
-  if (isReassigned(variable)) return `${name} is reassigned`;
+  if (isReassigned(variable)) return reassignment(decisions, syntax, variable);
   if (!declaration) return `${name} has no initializer`;
   const unit = unitOrReason(syntax, variable);
   if (typeof unit === "string") return `the initializer of ${name} cannot run again: ${unit}`;

@@ -6,7 +6,7 @@ import { lookUp } from "../pass/closure.js";
 import { lineageOf } from "../pass/lineage.js";
 import { isVariableStep } from "../pass/message.js";
 import { Uncopyable, type Failure, type Pass, type VariableStep } from "../pass/pass.js";
-import { aliasedStep, hasInitializer, obstacleToRerun } from "./plan.js";
+import { aliasedStep, hasInitializer, obstacleToRerun, reassignment } from "./plan.js";
 import { append } from "../pass/lists.js";
 
 /**
@@ -60,7 +60,7 @@ function planRerun(pass: Pass, step: VariableStep, value: unknown): string | und
   const { decisions } = pass;
   const { variable } = step.use;
   if (!hasInitializer(variable))
-    return isReassigned(variable) ? `\`${variable.name}\` is reassigned` : undefined;
+    return isReassigned(variable) ? reassignment(decisions, step.unit.syntax, variable) : undefined;
   const obstacle = obstacleToRerun(decisions, step);
   if (obstacle) return obstacle;
   const aliased = aliasedStep(step);
@@ -99,7 +99,7 @@ function explain(
   obstacle: string | undefined,
 ): Failure {
   const fix = obstacle
-    ? `Its initializer cannot run again there: ${obstacle}. Create it inside the function.`
+    ? `Its initializer cannot run again there: ${obstacle}. Create it inside the function, or in a helper that the function calls.`
     : refusal.fix;
   for (const id of refusal instanceof Uncopyable ? graph.trail(failed).slice(0, -1) : []) {
     const value = graph.values[id];
@@ -113,5 +113,5 @@ function explain(
       };
     }
   }
-  return { id: failed, refusal: new Refusal(refusal.reason, fix) };
+  return { id: failed, refusal: new Refusal(refusal.reason, fix, refusal.poolHelps) };
 }

@@ -5,17 +5,11 @@ import { inspector } from "../../../../shared/src/values/private-fields.js";
 import { Refusal } from "../../../../shared/src/values/refusal.js";
 import { classUnit, type ClassUnit } from "../code/class-unit.js";
 import { functionUnit, memberOf, type FunctionUnit } from "../code/function-unit.js";
-import {
-  isClass,
-  syntaxOf,
-  type ClassNode,
-  type FunctionNode,
-  type Node,
-  type Syntax,
-} from "../code/syntax.js";
+import { isClass, type ClassNode, type Node, type Syntax } from "../code/syntax.js";
 import type { Unit } from "../code/unit.js";
 import { isReassigned, memberNameOf } from "../code/variables.js";
 import { lookUp, type InspectedFunction } from "../pass/closure.js";
+import { definitionOf } from "../pass/definition.js";
 import { describeImport, importedFunction } from "../pass/imports.js";
 import { CREATE_INSIDE } from "../pass/resources.js";
 import { Uncopyable, type Decisions, type Pass } from "../pass/pass.js";
@@ -81,17 +75,6 @@ export function describePrototype(pass: Pass, prototype: object, owner: object):
   );
   const parent: unknown = Object.getPrototypeOf(prototype);
   return parent === Object.prototype ? shape : { ...shape, prototype: graph.slot(parent, PROTOTYPE) };
-}
-
-export function definitionOf(
-  { functions }: Decisions,
-  fn: object,
-): { syntax: Syntax; node: FunctionNode | ClassNode } | undefined {
-  const from = functions.provenanceOf(fn);
-  if (from.origin !== "project") return undefined;
-  const syntax = syntaxOf(from.script);
-  const node = syntax.definitionAt(from.line, from.column);
-  return node && { syntax, node };
 }
 
 function inspect({ decisions }: Pass, fn: object, unit: Unit): InspectedFunction {

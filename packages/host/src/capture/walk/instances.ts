@@ -50,7 +50,8 @@ function describeHidden({ graph, data }: Pass, value: object, { kind }: BuiltInT
     return { kind, head: [graph.slot((value as AbortSignal).reason, "reason")] };
   if (kind === Kind.WeakRef) {
     const target = (value as WeakRef<object>).deref();
-    if (!target) throw new Refusal("it is a WeakRef whose target is gone", "Capture the target itself.");
+    if (!target)
+      throw new Refusal("it is a WeakRef whose target is gone", "Capture the target itself.", false);
     return { kind, head: [graph.slot(target, { text: ".deref()" })] };
   }
   if (kind === Kind.Promise) {

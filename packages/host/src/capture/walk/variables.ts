@@ -50,13 +50,18 @@ function valueSlot(pass: Pass, step: VariableStep, found: { value: unknown } | u
   const { graph, decisions } = pass;
   const { variable } = step.use;
   const value = found?.value;
-  const refuse = (reason: string, fix: string): never => {
+  const refuse = (reason: string, fix: string, poolHelps = true): never => {
     graph.current = graph.reserve(step).id;
-    throw new Refusal(reason, fix);
+    throw new Refusal(reason, fix, poolHelps);
   };
-  if (value === UNINITIALIZED) refuse("its declaration has not run yet", "Declare it before the call.");
+  if (value === UNINITIALIZED)
+    refuse("its declaration has not run yet", "Declare it before the call.", false);
   if (found && value === undefined && mayBeUninitialized(pass, step)) {
-    refuse("its declaration may not have run yet", "Declare it above the function, and before the call.");
+    refuse(
+      "its declaration may not have run yet",
+      "Declare it above the function, and before the call.",
+      false,
+    );
   }
 
   const specifier = importSpecifierOf(step.unit.syntax, variable);

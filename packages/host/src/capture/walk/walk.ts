@@ -9,17 +9,30 @@ import { describeExportedData, describeImport, importedObject } from "../pass/im
 import { describeInstance } from "./instances.js";
 import type { Pass } from "../pass/pass.js";
 import { describeRerun } from "../rerun/describe.js";
+import { sendLateMethods } from "./late-methods.js";
+import { metadataSender } from "./metadata.js";
 import { addClosure } from "./variables.js";
+
+const NOT_COPIED = new Set([Kind.Module, Kind.Member, Kind.StandIn]);
 
 /** Describes all that the roots lead to. What cannot travel ends up in the pass's failures. */
 export function walk(pass: Pass, roots: object): Slot {
   const { graph, data, postponed } = pass;
   const root = graph.slot(roots, { text: "" });
+  // Classes and decorators in the container look for their metadata under the same symbol as the host's.
+  const metadataKey: unknown = Reflect.get(Symbol, "metadata");
+  if (typeof metadataKey === "symbol") graph.slot(metadataKey, { text: "" });
+  const sendMetadata = metadataSender(pass);
+  const describeFully = (value: object | symbol): Shape | undefined => {
+    const shape = describe(pass, value);
+    if (sendMetadata && isObject(value) && !(shape && NOT_COPIED.has(shape.kind))) sendMetadata(value);
+    return shape;
+  };
   for (;;) {
     graph.drain((value, id) =>
       data.holdBack(
         id,
-        pass.attempt(id, () => describe(pass, value)),
+        pass.attempt(id, () => describeFully(value)),
       ),
     );
     const next = postponed.pop();
@@ -52,6 +65,7 @@ function describe(pass: Pass, value: object | symbol): Shape | undefined {
   }
   if (typeof value === "function") return describeFunction(pass, value);
   const place = importedObject(decisions, value);
+  if (place && place.origin !== "builtin") sendLateMethods(pass, value);
   if (place) return describeImport(pass, place);
   const owner = prototypeOwner(decisions, value);
   if (owner) return describePrototype(pass, value, owner);
@@ -63,7 +77,7 @@ function describeProxy({ graph }: Pass, proxy: object): Shape {
   const { slots } = inspector().hidden(proxy, ["[[Target]]", "[[Handler]]"]);
   const [target, handler] = [slots.get("[[Target]]"), slots.get("[[Handler]]")];
   if (!isObject(target) || !isObject(handler))
-    throw new Refusal("it is a revoked Proxy", "Capture what it stood for.");
+    throw new Refusal("it is a revoked Proxy", "Capture what it stood for.", false);
   return {
     kind: Kind.Proxy,
     head: [graph.slot(target, { text: "" }), graph.slot(handler, { text: ".<handler>" })],

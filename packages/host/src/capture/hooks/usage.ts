@@ -1,0 +1,125 @@
+import { contains, isFunction, type Node, type NodeOf, type Syntax } from "../code/syntax.js";
+import { chainFrom, isAssigned, memberNameOf, withoutCounters } from "../code/variables.js";
+
+// What the source alone says about how an expression's value is used.
+
+/** Methods that change an object. Called for that alone, they do not depend on what it held. */
+const WRITES =
+  /^(push|unshift|pop|shift|splice|fill|add|set|delete|append|on|once|off|(add|remove)Listener)$/;
+/** Methods that put an object back as it was made. */
+const RESETS = /^(clear|reset|restore|removeAll|mock(Clear|Reset|Restore))/;
+const LISTS_KEYS = /^(Object\.(keys|getOwnPropertyNames)|Reflect\.ownKeys|Array\.from)$|\.(keys|forEach)$/;
+const ASSERTION =
+  /(^|[\s.(,])(expect|assert)\w*\b|__vi(te_ssr)?_import_\d+__\.(ok|(not)?(deep)?(strict)?equal)\b/i;
+
+/** The outermost expression that may have the node's value, such as `await (0, node)`, and what that stands in. */
+export function consumerOf(syntax: Syntax, start: Node): { node: Node; parent: Node } {
+  for (let node = start; ;) {
+    const parent = syntax.parentOf(node)!;
+    const passesOn =
+      parent.type === "ChainExpression" ||
+      parent.type === "AwaitExpression" ||
+      (parent.type === "SequenceExpression" && parent.expressions.at(-1) === node) ||
+      (parent.type === "LogicalExpression" && parent.right === node) ||
+      (parent.type === "ConditionalExpression" && parent.test !== node);
+    if (!passesOn) return { node, parent };
+    node = parent;
+  }
+}
+
+export function keyOf(member: Node): string | undefined {
+  if (member.type !== "MemberExpression") return undefined;
+  const { property } = member;
+  if (property.type === "PrivateIdentifier") return `#${property.name}`;
+  return member.computed && property.type === "Literal" ? String(property.value) : memberNameOf(member);
+}
+
+/** `unusedFn` is a function whose own result nobody uses. */
+export function isResultUnused(syntax: Syntax, expression: Node, unusedFn: Node | undefined): boolean {
+  const { parent } = consumerOf(syntax, expression);
+  if (parent.type === "UnaryExpression") return parent.operator === "void";
+  if (parent.type === "ReturnStatement") return syntax.ancestorsOf(parent).find(isFunction) === unusedFn;
+  return parent.type === "ExpressionStatement" || parent.type === "SequenceExpression" || parent === unusedFn;
+}
+
+/** Whether an expression is assigned or deleted, and its old value goes nowhere but into the new one. */
+export function isOnlyWritten(syntax: Syntax, node: Node, unusedFn: Node | undefined): boolean {
+  const parent = syntax.parentOf(node)!;
+  if (!isAssigned(node, parent)) return false;
+  return isOverwritten(node, parent) || isResultUnused(syntax, parent, unusedFn);
+}
+
+export function isOverwritten(node: Node, parent: Node): boolean {
+  return isAssigned(node, parent) && "operator" in parent && ["=", "delete"].includes(parent.operator);
+}
+
+export const isWritingMethod = (name: string): boolean => WRITES.test(name) || RESETS.test(name);
+
+/** Whether a call leaves a built-in collection empty. */
+export function empties(syntax: Syntax, call: Node): boolean {
+  return /\.(clear\(\)|splice\(0\))$/.test(syntax.textOf(call));
+}
+
+/** Whether the node is read only to reset it, as in `for (const key in node) delete node[key]` or `if (node) node.clear()`. */
+export function isReadToReset(syntax: Syntax, node: Node, fn: Node): boolean {
+  const { chain } = chainFrom(syntax, node);
+  const subject = syntax.textOf(chain).replace(/\??\.(\w+)$/, (whole, name: string) => {
+    return /^(length|size|keys|forEach)$/.test(name) || isWritingMethod(name) ? "" : whole;
+  });
+  const isSubject = (target: Node): boolean => {
+    const text = syntax.textOf(target);
+    return text.startsWith(subject) && !/[\w$]/.test(text[subject.length] ?? "");
+  };
+  const statement = syntax
+    .ancestorsOf(node)
+    .find((outer) => outer === fn || outer.type.endsWith("Statement"))!;
+  let writes = 0;
+  for (const inner of syntax.nodesIn(statement === fn && isFunction(fn) ? fn.body : statement)) {
+    const target = targetOf(syntax, inner);
+    // A value that is written somewhere has been used.
+    if (target && (!isSubject(target) || (contains(inner, node) && !contains(target, node)))) return false;
+    if (target) writes++;
+    else if (/^(Throw|Return|New|Tagged|Yield)/.test(inner.type)) return false;
+    else if (inner.type === "CallExpression" && !LISTS_KEYS.test(syntax.textOf(inner.callee))) return false;
+  }
+  return writes > 0;
+}
+
+function targetOf(syntax: Syntax, node: Node): Node | undefined {
+  if (node.type === "AssignmentExpression") return node.left;
+  if (node.type === "UnaryExpression" && node.operator === "delete") return node.argument;
+  if (node.type !== "CallExpression") return undefined;
+  if (/^(Object\.assign|Reflect\.(set|deleteProperty))$/.test(syntax.textOf(node.callee)))
+    return node.arguments[0];
+  return isWritingMethod(memberNameOf(node.callee) ?? "") ? node.callee : undefined;
+}
+
+/** Whether the statement around the node asserts or throws, or keeps a value in a function that does. */
+export function isInCheck(syntax: Syntax, node: Node, fn: Node): boolean {
+  const statements = syntax
+    .ancestorsOf(node)
+    .filter(
+      (outer) =>
+        outer !== fn && contains(fn, outer) && /(?<!Block|Try)Statement$|Declaration$/.test(outer.type),
+    );
+  const [nearest = fn] = statements;
+  return syntax.nodesIn(nearest.type === "VariableDeclaration" ? fn : nearest).some((inner) => {
+    if (inner.type === "ThrowStatement") return true;
+    return inner.type === "CallExpression" && ASSERTION.test(syntax.textOf(withoutCounters(inner.callee)));
+  });
+}
+
+/** Whether a call's argument is compared by identity, as in `expect(argument).toBe(…)`. */
+export function comparesIdentity(syntax: Syntax, call: Node): boolean {
+  const { chain } = chainFrom(syntax, call);
+  const matcher = chain === call && call.type === "CallExpression" ? withoutCounters(call.callee) : chain;
+  return /^(toBe|(notS|s)trictEqual|is)$/.test(memberNameOf(matcher) ?? "");
+}
+
+/** Whether a member is used only if its object is there, as in `if (a) a.b()`. */
+export function isGuarded(syntax: Syntax, { object }: NodeOf<"MemberExpression">): boolean {
+  return syntax.ancestorsOf(object).some((outer) => {
+    const test = outer.type === "IfStatement" ? outer.test : outer.type === "LogicalExpression" && outer.left;
+    return test && syntax.textOf(test) === syntax.textOf(object);
+  });
+}
