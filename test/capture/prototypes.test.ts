@@ -71,7 +71,7 @@ describe("methods that a prototype got after its module loaded", () => {
         /Cannot send `badge` .*its `issue` was added to Badge's prototype.*containerPool/s,
       );
       expect(await inside(() => badge)).toStrictEqual(badge);
-      expect(await inside(() => new Badge("b") && badge.issue())).toBe(1);
+      expect(await inside(() => [new Badge("b").issue(), badge.issue()])).toEqual([1, 2]);
     }
   });
 });

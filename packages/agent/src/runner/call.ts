@@ -28,6 +28,7 @@ export class Call implements CurrentCall {
   readonly #spies: HostSpies;
   readonly #idleResources = activeResources().length;
   #opened!: Awaited<ReturnType<typeof openCall>>;
+  #changes!: () => Report["changes"];
   #coverage: Awaited<ReturnType<typeof startCoverage>>;
   /** Ends whatever is running with an error that nothing caught. */
   #interrupt: ((error: unknown, origin?: string) => void) | undefined;
@@ -49,6 +50,7 @@ export class Call implements CurrentCall {
       return tellHost({ type: "not-run", error: toPlainError(error) });
     }
     this.started = true;
+    this.#changes = this.#opened.revived.watch();
     const { fn, self, args } = this.#roots;
     await this.#step(async () => {
       const value = await Reflect.apply(fn, self, args);
@@ -151,6 +153,7 @@ export class Call implements CurrentCall {
       ...this.#bench.assertions.take(),
       ...this.#context.take(),
       ...this.#spies.take(),
+      changes: this.#changes(),
     };
     const reusable = !isBusy() && this.#opened.modules.reusable();
     const encoded = this.#opened.revived.encodeLeniently(report);

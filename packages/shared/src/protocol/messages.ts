@@ -127,6 +127,8 @@ export interface Report {
   readonly assertions: { readonly global: AssertionCount; readonly local?: AssertionCount };
   readonly skip?: { readonly note?: string };
   readonly meta?: object;
+  /** Of the captured values that a hook on the host will read, those that the function has changed. */
+  readonly changes: readonly { readonly watch: number; readonly digest: string | undefined }[];
   readonly spyCalls: readonly SpyCall[];
   /** For each of the host's spies: whether its earlier calls were cleared, and how many one-off implementations remain. */
   readonly spies: readonly { spy: number; cleared: boolean; onceLeft: number }[];

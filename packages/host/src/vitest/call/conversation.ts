@@ -17,6 +17,7 @@ import { mergeCoverage } from "../coverage/index.js";
 import { activeScope, attempts, markBroken } from "../scope.js";
 import { countAssertions } from "./assertion-counts.js";
 import { applyDiffs, type Failures } from "./failures.js";
+import { noteStaleReads } from "./later-hooks.js";
 import type { Prepared } from "./prepare.js";
 import { markSnapshotChecked, matchSnapshot } from "./snapshots.js";
 import { printUnder } from "../internals/test-output.js";
@@ -153,6 +154,7 @@ export class Conversation implements RunnerListener {
     for (const count of Object.values(report.assertions)) failures.localize(count.noneError);
     countAssertions(test, report.assertions);
     prepared.standIns.spies.replay(report);
+    noteStaleReads(test, prepared.capture.staleReads(report.changes));
 
     if (report.uncaught) {
       this.#interrupted = true;

@@ -7,6 +7,7 @@ import { rootsByWord, rootsInForce } from "../host-state/in-force.js";
 import { StandInsOfCall } from "../host-state/stand-ins.js";
 import { prepareCall, type ProjectCopy } from "../modules/prepare.js";
 import { isTestContext, reachOf } from "../parameters.js";
+import { laterHooks } from "./later-hooks.js";
 
 export interface Invocation {
   readonly fn: AnyFunction;
@@ -61,7 +62,11 @@ export function prepare(invocation: Invocation, target: Target): Promise<Prepare
   };
   const nodeVersion: PromiseLike<string> = { then: (use, fail) => target.nodeVersion().then(use, fail) };
   const attempt = (): ReturnType<typeof prepareCall> =>
-    prepareCall({ ...roots }, { standIn: standIns.find }, { ...target, nodeVersion });
+    prepareCall(
+      { ...roots },
+      { standIn: standIns.find, hooks: laterHooks(test, role) },
+      { ...target, nodeVersion },
+    );
   addRootsFor((word) => source.includes(word));
   return complete(attempt());
 }

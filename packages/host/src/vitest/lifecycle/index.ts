@@ -1,6 +1,7 @@
 import type { AnyFunction } from "../../../../shared/src/protocol/roots.js";
 import { binding, connect, type Suite, type Test } from "../binding.js";
 import { closeContainers, joinContainers, NoEngine } from "../call/containers.js";
+import { noteCleanup, refuseStaleReads } from "../call/later-hooks.js";
 import { unreadFailure } from "../call/unread-errors.js";
 import { showServiceLogs } from "../fixtures/failure-logs.js";
 import { flushCoverage } from "../coverage/index.js";
@@ -32,8 +33,8 @@ connect({
       // A file that failed to load has none.
       if (!hooks) return;
       const testOf = ([context]: unknown[]): Test => (context as { task: Test }).task;
-      for (const name of ["beforeEach", "afterEach"])
-        replaceAll(hooks[name], (hook) => onOwnClock(hook, "hook", testOf));
+      replaceAll(hooks.beforeEach, (hook) => onOwnClock(hook, "hook", testOf, noteCleanup));
+      replaceAll(hooks.afterEach, (hook) => onOwnClock(hook, "hook", testOf));
       for (const name of ["beforeAll", "afterAll"]) {
         replaceAll(hooks[name], (hook) =>
           skippingWithoutEngine(
@@ -75,6 +76,7 @@ connect({
     afterBody(test: Test): void {
       for (const hooks of closingHooksOf(test))
         replaceAll(hooks, (hook) => onOwnClock(hook, "hook", () => test));
+      refuseStaleReads(test);
     },
 
     async afterTry(test: Test): Promise<void> {
