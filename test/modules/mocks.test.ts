@@ -16,9 +16,6 @@ const sources = {
   "src/lazy.ts": `export const lazy = "real";`,
   "src/uses-lazy.ts": `export { lazy } from "./lazy";`,
   "src/socket.ts": `export const socket = 1;`,
-  "src/auto.ts": `export const auto = () => "real";`,
-  "src/uses-auto.ts": `export { auto } from "./auto";`,
-  "src/spied.ts": `export const spied = () => "real";`,
   "src/mail.ts": `export const send = () => "real"; export const sendAll = () => "real";`,
   "src/__mocks__/mail.ts": `import { vi } from "vitest"; export const send = vi.fn(() => "file"); export const sendAll = () => send(2);`,
   "src/objects.ts": `export const api = { users: { get: () => "real" } }; export class Client { ping() { return "real"; } }
@@ -39,8 +36,6 @@ const factories = `${opening()}
   import { name } from "./src/host";
   import { flag } from "./src/flags";
   import { socket } from "./src/socket";
-  import { auto } from "./src/uses-auto";
-  import { spied } from "./src/spied";
   import { send, sendAll } from "./src/mail";
 
   const { hoisted } = vi.hoisted(() => ({ hoisted: { calls: 0 } }));
@@ -50,8 +45,6 @@ const factories = `${opening()}
   vi.mock("node:os", () => ({ hostname: () => "mocked" }));
   vi.mock("./src/lazy", () => ({ lazy: "mock" }));
   vi.mock("./src/socket", async () => ({ socket: (await import("node:net")).createServer() }));
-  vi.mock("./src/auto");
-  vi.mock("./src/spied", { spy: true });
   vi.mock("./src/mail");
   beforeEach(() => { vi.mocked(db.query).mockReset().mockReturnValue("from hook"); });
 
@@ -83,9 +76,7 @@ const factories = `${opening()}
     id = 2;
     expect(await result).toBe(1);
   });
-  test("uncopyable", box(() => socket));
-  test("automock", box(() => auto()));
-  test("autospy", box(() => spied()));`;
+  test("uncopyable", box(() => socket));`;
 
 const timing = `${opening()}
   import { find } from "./src/service";
@@ -140,13 +131,7 @@ const timing = `${opening()}
 
 test("mocks and spies apply in the container, or are refused", async () => {
   const run = await runVitest({ ...sources, "factories.test.ts": factories, "timing.test.ts": timing });
-  expectAllPassed(run, 21, ["uncopyable", "automock", "autospy", "withdrawn"]);
+  expectAllPassed(run, 19, ["uncopyable", "withdrawn"]);
   expect(run.failure("uncopyable")).toMatch(/Cannot send .*socket/);
-  expect(run.failure("automock")).toMatch(
-    /Cannot apply vi.mock\(".\/src\/auto"\) in the container.*\n  imported by src\/uses-auto.ts\n.*\nGive vi.mock\(\) a factory/,
-  );
-  expect(run.failure("autospy")).toContain(
-    'Cannot apply vi.mock("./src/spied", { spy: true }) in the container',
-  );
   expect(run.failure("withdrawn")).toMatch(/src\/lazy.ts.*no longer registered/);
 });

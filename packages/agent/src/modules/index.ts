@@ -13,7 +13,7 @@ import type { CallModules, Link, ModulesOptions, Namespace } from "../../../shar
 
 /** The modules of one call. Nothing is evaluated until it is asked for. */
 export function createModules(
-  { manifest, chunk, vitest, mock, ask, refuse }: ModulesOptions,
+  { manifest, chunk, vitest, mocks, ask, refuse }: ModulesOptions,
   changes = new Changes(),
 ): CallModules & { endOfLoading(): void } {
   const chunks = openChunks(chunk);
@@ -30,8 +30,16 @@ export function createModules(
   /** One view for each namespace, so that every importer gets the same object. */
   const views = new Map<Namespace, Namespace>();
   const importedAs = new Map<string, Namespace>();
+  let spiedOnBuiltin = false;
   const importForeign = async (link: Link): Promise<Namespace> => {
-    if (link.kind === "mock") return mock(link.id);
+    if (link.kind === "mock") {
+      const { id, automatic, original } = link;
+      // With `{ spy: true }`, Vitest puts spies on a builtin's own objects, and never takes them off.
+      spiedOnBuiltin ||= original?.kind === "builtin";
+      return automatic
+        ? mocks.automock(id, original && (() => project.import(original)))
+        : mocks.namespace(id);
+    }
     const namespace = await native.import(link);
     const file = "file" in link ? link.file : undefined;
     const interop = graph.interopDefault && !file?.endsWith(".mjs");
@@ -41,7 +49,7 @@ export function createModules(
     return view;
   };
 
-  const project = new ProjectModules(graph, chunks, {
+  const project: ProjectModules = new ProjectModules(graph, chunks, {
     paths,
     importForeign,
     linkOf: (how, specifier, importer) => native.linkOf(how, specifier, importer),
@@ -86,7 +94,7 @@ export function createModules(
     },
     endOfLoading: () => missing.forgetMisses(),
     explain: (thrown) => missing.explain(thrown),
-    reusable: () => !native.usedDisk && !missing.refused,
+    reusable: () => !native.usedDisk && !missing.refused && !spiedOnBuiltin,
     close: () => changes.undo(),
   };
 }

@@ -1,19 +1,34 @@
+import { fillAutomock } from "./automocks.js";
+import type { AutomockedModule } from "../../../shared/src/modules/automocks.js";
+import { emptyNamespace } from "../../../shared/src/modules/namespaces.js";
 import { unsupportedError } from "./errors.js";
 import { MOCK_ROOT } from "../../../shared/src/modules/names.js";
 import type { MockedModule, Namespace } from "../../../shared/src/modules/manifest.js";
 
-/** The modules that `vi.mock` factories replaced. Their exports are captured values. */
+/** The modules that `vi.mock` replaced. What a factory returned is a captured value. */
 export class Mocks {
   readonly #namespaces = new Map<string, Namespace>();
-  /** Brings one root of the capture to life, as far as it can while modules are still loading. */
+  /** Rebuilds one root of the capture, as far as that is possible while modules are still loading. */
   root: (name: string) => Promise<unknown> = async () => undefined;
-  /** Set once all values are alive. */
+  /** Set once all values have been rebuilt. */
   complete = false;
 
   async namespace(id: string): Promise<Namespace> {
     if (this.complete && this.#namespaces.has(id)) return this.#namespaces.get(id)!;
     const mock = (await this.root(MOCK_ROOT + id)) as Partial<MockedModule>;
     if (!this.#namespaces.has(id)) this.#namespaces.set(id, this.#create(id, mock));
+    return this.#namespaces.get(id)!;
+  }
+
+  /** `original` is there for `{ spy: true }`. If that imports itself by way of a cycle, it gets the empty namespace. */
+  async automock(id: string, original?: () => Promise<Namespace>): Promise<Namespace> {
+    if (this.#namespaces.has(id)) return this.#namespaces.get(id)!;
+    const mock = (await this.root(MOCK_ROOT + id)) as AutomockedModule;
+    if (!this.#namespaces.has(id)) {
+      const namespace = emptyNamespace();
+      this.#namespaces.set(id, namespace);
+      fillAutomock(namespace, mock, await original?.());
+    }
     return this.#namespaces.get(id)!;
   }
 

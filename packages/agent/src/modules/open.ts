@@ -1,5 +1,7 @@
 import { revive } from "../../../shared/src/values/revive.js";
 import type { Encoded, Revived, Revivers } from "../../../shared/src/values/types.js";
+import { ASSIGNED_ROOT, type AssignedTo } from "../../../shared/src/modules/automocks.js";
+import { assign, automockRevivers } from "./automocks.js";
 import { Changes } from "./changes.js";
 import { endOfLoading } from "./coverage.js";
 import { createModules } from "./index.js";
@@ -8,7 +10,7 @@ import { REQUIRE_FUNCTION, SPIED_ORIGINAL, SPIES_ROOT } from "../../../shared/sr
 import { placeSpies, spiedOriginal } from "./place-spies.js";
 import type { CallModules, ModulesOptions, PlacedSpy } from "../../../shared/src/modules/manifest.js";
 
-export interface CallOptions extends Omit<ModulesOptions, "mock"> {
+export interface CallOptions extends Omit<ModulesOptions, "mocks"> {
   readonly values: Encoded;
   readonly revivers: Revivers;
 }
@@ -19,15 +21,18 @@ export async function openCall(options: CallOptions): Promise<{ revived: Revived
   const changes = new Changes();
   let explain = (error: unknown): unknown => error;
   try {
-    const modules = createModules({ ...options, mock: (id) => mocks.namespace(id) }, changes);
+    const modules = createModules({ ...options, mocks }, changes);
     explain = modules.explain;
     const revivers = {
       ...options.revivers,
+      ...automockRevivers(options.vitest.vi as Parameters<typeof automockRevivers>[0]),
       [SPIED_ORIGINAL]: spiedOriginal,
       [REQUIRE_FUNCTION]: (base: string) => modules.moduleVariable(base, "require"),
     };
     const revived = await revive(options.values, modules, revivers, (root) => (mocks.root = root));
     mocks.complete = true;
+    for (const { namespace, assigned } of (revived.roots[ASSIGNED_ROOT] ?? []) as AssignedTo[])
+      assign(namespace, assigned);
     await placeSpies((revived.roots[SPIES_ROOT] ?? []) as PlacedSpy[], modules, changes);
     modules.endOfLoading();
     endOfLoading();

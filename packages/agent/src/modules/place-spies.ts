@@ -1,5 +1,6 @@
 import type { Changes } from "./changes.js";
 import { isSpy, type Spy } from "../../../shared/src/modules/is-spy.js";
+import { variablesOfModule } from "../../../shared/src/modules/variables.js";
 import { isObject } from "../../../shared/src/modules/namespaces.js";
 import type { Modules, Namespace, PlacedSpy, SpiedOriginal } from "../../../shared/src/modules/manifest.js";
 
@@ -10,8 +11,14 @@ export async function placeSpies(
   changes: Changes,
 ): Promise<void> {
   for (const placed of spies) {
-    const { key, slot, spy } = placed;
-    const holder = holderOf({ ...placed, namespace: await modules.load(placed.id) });
+    const { key, slot, spy, variable } = placed;
+    const namespace = await modules.load(placed.id);
+    const holder =
+      variable === undefined
+        ? holderOf({ ...placed, namespace })
+        : variablesOfModule(namespace).get(variable);
+    // The host's module may have filled that variable only later.
+    if (!isObject(holder) || (variable !== undefined && !isSpy(holder[key]))) continue;
     const own = Object.getOwnPropertyDescriptor(holder, key);
     if (slot !== "value") {
       const accessors = { get: own?.get, set: own?.set, [slot]: spy };
@@ -23,7 +30,7 @@ export async function placeSpies(
   }
 }
 
-/** What the fresh module has where the host's has a spy. Values come alive before spies are placed. */
+/** What the fresh module has where the host's has a spy. It is read before any spy is placed. */
 export function spiedOriginal(place: SpiedOriginal): unknown {
   const { key, slot } = place;
   for (let holder = holderOf(place); holder; holder = Object.getPrototypeOf(holder)) {

@@ -31,8 +31,9 @@ export class HostSpies {
     return spy.mockName(data.name);
   }
 
-  #create({ spiedOn, original, initial }: StandIns["spy"]): Spy {
+  #create({ spiedOn, original, initial, made }: StandIns["spy"]): Spy {
     const { api, createMockInstance } = this.#library;
+    if (made) return made() as Spy;
     if (spiedOn) return api.vi.spyOn(follow(spiedOn), spiedOn.key as never, spiedOn.accessor as never) as Spy;
     return original ? createMockInstance({ originalImplementation: original }) : api.vi.fn(initial);
   }
@@ -73,7 +74,11 @@ export class HostSpies {
       twin.known = { calls: state.calls, length: state.calls.length };
       return { spy: twin.data.index, cleared, onceLeft: twin.onceLeft };
     });
-    return { spies, spyCalls: calls.sort((a, b) => a.order - b.order) };
+    // The host's spy of an instance passes a call on to the prototype's, as the twin did.
+    const ofInstances = new Set(this.#twins.flatMap(({ data }) => (data.isOfInstance ? [data.index] : [])));
+    const passedOn = new Set(calls.flatMap(({ spy, order }) => (ofInstances.has(spy) ? [order] : [])));
+    const own = calls.filter(({ spy, order }) => ofInstances.has(spy) || !passedOn.has(order));
+    return { spies, spyCalls: own.sort((a, b) => a.order - b.order) };
   }
 }
 

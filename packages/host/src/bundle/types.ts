@@ -98,8 +98,13 @@ export type SourceModule =
   | InlinedModule
   /** Left to Node. `target` is a builtin's name, a path or a URL. */
   | { readonly kind: "external"; readonly id: string; readonly target: string }
-  /** Replaced by a factory. */
-  | { readonly kind: "mock"; readonly id: string }
+  /** Replaced by `vi.mock`: `automatic` if that had no factory, and with the `original` for `{ spy: true }`. */
+  | {
+      readonly kind: "mock";
+      readonly id: string;
+      readonly automatic?: true;
+      readonly original?: SourceModule;
+    }
   /** It must not ship, so neither may anything that reaches it. */
   | { readonly kind: "refused"; readonly reason: string };
 

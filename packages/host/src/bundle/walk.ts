@@ -73,7 +73,7 @@ export class Walk {
     if (module.kind === "refused") throw new Error(this.#withChain(module.reason, from));
     if (module.kind === "mock") {
       this.mocks.add(module.id);
-      return { kind: "mock", id: module.id };
+      return { ...module, original: module.original && (await this.#link(module.original, from)) };
     }
     if (module.kind === "external") {
       const target = module.target.startsWith("file:") ? fileURLToPath(module.target) : module.target;

@@ -60,7 +60,8 @@ export type Link =
   | { readonly kind: "image"; readonly specifier: string }
   | { readonly kind: "vitest" | "chai" | "vite-client" }
   | { readonly kind: "host-only"; readonly name: string; readonly exports: readonly string[] }
-  | { readonly kind: "mock"; readonly id: string }
+  /** `automatic` if `vi.mock` had no factory; `original` is what `{ spy: true }` spies on. */
+  | { readonly kind: "mock"; readonly id: string; readonly automatic?: true; readonly original?: Link }
   | { readonly kind: "native"; readonly addon: string; readonly owner: string }
   /** Fails only when followed, as on the host: optional dependencies are loaded in a `try`. */
   | { readonly kind: "failed"; readonly message: string; readonly code?: string };
@@ -141,8 +142,11 @@ export interface ModulesOptions {
   readonly chunk: (hash: string) => string;
   /** The exports of `vitest` in the container. */
   readonly vitest: Record<string, unknown>;
-  /** What stands in for a module that `vi.mock` replaced with a factory. */
-  readonly mock: (id: string) => Promise<Namespace>;
+  /** What stands in for the modules that `vi.mock` replaced, with a factory and without. */
+  readonly mocks: {
+    namespace(id: string): Promise<Namespace>;
+    automock(id: string, original?: () => Promise<Namespace>): Promise<Namespace>;
+  };
   /** Blocks until the host has answered. */
   readonly ask: (question: LoaderQuestion) => unknown;
   /** Ends the call with this error, even if the code that gets it catches it. */
@@ -168,6 +172,8 @@ export interface Place {
 export interface PlacedSpy extends Place {
   readonly id: string;
   readonly spy: unknown;
+  /** If set, `path` starts at this variable of the module, which is not exported. */
+  readonly variable?: string;
 }
 
 export interface SpiedOriginal extends Place {

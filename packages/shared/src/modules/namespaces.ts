@@ -1,8 +1,8 @@
+import { isObject as isAnyObject } from "../values/format.js";
 import type { Namespace } from "./manifest.js";
 
-export function isObject(value: unknown): value is Namespace {
-  return typeof value === "function" || (typeof value === "object" && value !== null);
-}
+/** The same check, with a type whose properties can be read. */
+export const isObject = isAnyObject as (value: unknown) => value is Namespace;
 
 export function emptyNamespace(): Namespace {
   return Object.defineProperty(Object.create(null), Symbol.toStringTag, { value: "Module" });

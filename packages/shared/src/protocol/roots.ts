@@ -50,6 +50,10 @@ export interface StandIns {
     readonly spiedOn?: GlobalPath & { readonly key: PropertyKey; readonly accessor?: "get" | "set" };
     /** What `vi.spyOn` replaced, if `spiedOn` cannot say. */
     readonly original?: AnyFunction;
+    /** For an automock's spy: gives the one that the container's automock has, which becomes the twin. */
+    readonly made?: () => AnyFunction;
+    /** Whether an instance of an automocked class has it. Its calls then count for the prototype's spy too. */
+    readonly isOfInstance?: boolean;
     /** What `vi.fn` was given. */
     readonly initial?: AnyFunction;
     readonly implementation?: AnyFunction;

@@ -190,7 +190,7 @@ function originsOf(nodes: readonly ReadNode[], modules: Modules): Origins {
   const prototypes = new Map<unknown, number>();
   for (const { id, kind, value } of nodes) {
     if (typeof value === "symbol" || (kind === Kind.StandIn && isObject(value))) sent.set(value, id);
-    else if (typeof value === "object" && value !== null && constructorOf(value)) prototypes.set(value, id);
+    if (typeof value === "object" && value !== null && constructorOf(value)) prototypes.set(value, id);
   }
   return { modules, sent, sentPrototype: (prototype) => prototypes.get(prototype) };
 }

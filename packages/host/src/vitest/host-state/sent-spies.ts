@@ -13,6 +13,7 @@ import {
   spiedPropertyOf,
 } from "../internals/spies.js";
 import { lazy } from "../lazy.js";
+import { spyToReplay } from "../modules/mock-instances.js";
 
 /** The host's spies that one call takes along. Each has a twin in the container, whose calls are replayed here. */
 export class SentSpies {
@@ -44,7 +45,7 @@ export class SentSpies {
 
   replay({ spies, spyCalls }: Report): void {
     for (const { spy, cleared } of spies) if (cleared) this.#spies[spy]!.mockClear();
-    for (const call of spyCalls) replayCall(this.#spies[call.spy]!, call);
+    for (const call of spyCalls) replayCall(spyToReplay(this.#spies[call.spy]!, call), call);
     for (const { spy, onceLeft } of spies) {
       const waiting = configOf(this.#spies[spy]!).onceMockImplementations;
       waiting.splice(0, Math.max(0, waiting.length - onceLeft));

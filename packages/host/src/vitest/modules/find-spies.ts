@@ -1,6 +1,7 @@
 import { isBuiltin } from "node:module";
 import { types } from "node:util";
 import { isSpy } from "../../../../shared/src/modules/is-spy.js";
+import { variablesOfModule } from "../../../../shared/src/modules/variables.js";
 import { isObject } from "../../../../shared/src/modules/namespaces.js";
 import type { Namespace, PlacedSpy, SpiedOriginal } from "../../../../shared/src/modules/manifest.js";
 import { memo } from "../../bundle/memo.js";
@@ -17,7 +18,8 @@ const mentions = new WeakMap<object, boolean>();
 
 /** Whether any project code could have made a spy. Where none has, calls skip the search. */
 export function maySpy(): boolean {
-  for (const { meta, exports } of worker().evaluatedModules.idToModuleMap.values()) {
+  for (const { meta, exports, mockedExports } of worker().evaluatedModules.idToModuleMap.values()) {
+    if (mockedExports) return true;
     if (meta?.code && exports && memo(mentions, meta, () => /\bspyOn\b|\.fn\(/.test(meta.code!))) return true;
   }
   return false;
@@ -43,6 +45,23 @@ export function spiesOn(id: string): PlacedSpy[] {
     }
   }
   return spies;
+}
+
+/**
+ * The spies on an object that a module got from a mock as it loaded, and keeps to itself: `const db = new Client()`.
+ * A test finds that object in `Client.mock.instances`, to configure it or to check its calls.
+ */
+export function spiesInVariables(id: string): PlacedSpy[] {
+  const { exports, meta } = nodeOf(id) ?? {};
+  if (!exports || meta?.externalize) return [];
+  return [...variablesOfModule(exports)].flatMap(([variable, holder]) =>
+    (mayHoldSpy(holder) && !isSpy(holder) ? Object.getOwnPropertyNames(holder) : []).flatMap(
+      (key): PlacedSpy[] => {
+        const spy: unknown = descriptorOf(holder as Namespace, key).value;
+        return isSpy(spy) ? [{ id, variable, path: [], key, slot: "value", spy }] : [];
+      },
+    ),
+  );
 }
 
 /** The ids of the modules that Node itself has loaded for the project's code. */

@@ -53,9 +53,10 @@ function createSource(): ModuleSource {
   };
   const mocked = async (mock: Mock | Withdrawn): Promise<SourceModule> => {
     if (mock.type === "manual") return { kind: "mock", id: mock.id };
-    return mock.type === "redirect"
-      ? original(mock.redirect)
-      : { kind: "refused", reason: cannotTravel(mock) };
+    if (mock.type === "redirect") return original(mock.redirect);
+    if (mock.type === "withdrawn") return { kind: "refused", reason: cannotTravel(mock) };
+    const spied = mock.type === "autospy" ? await original(mock.url) : undefined;
+    return { kind: "mock", id: mock.id, automatic: true, original: spied };
   };
 
   return {

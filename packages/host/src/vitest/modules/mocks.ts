@@ -23,34 +23,29 @@ export function mockFor(
   if (how === "dynamic" || !importer.exports || !(mock ?? wasMocked(id))) return mock;
 
   const held = heldBy(importer, id);
-  // V8 drops an import that only the top level uses. A factory that never ran was not what it got.
-  if (held === undefined) return mock?.type === "manual" && !mock.cache ? undefined : mock;
+  // V8 drops an import that only the top level uses. It cannot have been a mock that was never made.
+  if (held === undefined) return mock && mock.type !== "redirect" && !isMade(id) ? undefined : mock;
   if (held === nodeOf(id)?.exports) return undefined;
   const replacement = nodeOf(mock?.type === "redirect" ? mock.redirect : MOCK_PREFIX + id);
   const isCurrent = mock && (held === replacement?.exports || held === replacement?.mockedExports);
   return isCurrent ? mock : { type: "withdrawn", id };
 }
 
-/** Both traces outlast the mock. */
+/** The mock's node and its entry by URL both remain after `vi.doUnmock`. */
 function wasMocked(id: string): boolean {
   return Boolean(nodeOf(MOCK_PREFIX + id) ?? mocker().getDependencyMockByUrl(nodeOf(id)?.url ?? id));
 }
 
-export function cannotTravel(mock: Mock | Withdrawn): string {
-  if (mock.type === "withdrawn") {
-    return (
-      `Cannot apply the mock of ${mock.id} in the container: a module still holds it, but it is no longer registered.\n` +
-      "Call vi.resetModules() and import that module again."
-    );
-  }
-  const [call, kind] =
-    mock.type === "autospy"
-      ? [`vi.mock("${mock.raw}", { spy: true })`, "spies on"]
-      : [`vi.mock("${mock.raw}")`, "automocks"];
+export function cannotTravel({ id }: Withdrawn): string {
   return (
-    `Cannot apply ${call} in the container: it ${kind} the module as the host has loaded it.\n` +
-    `Give vi.mock() a factory, such as () => ({ name: vi.fn() }), or a file in __mocks__.`
+    `Cannot apply the mock of ${id} in the container: a module still holds it, but it is no longer registered.\n` +
+    "Call vi.resetModules() and import that module again."
   );
+}
+
+/** Whether the host has run a mock's factory, or made its automock. */
+export function isMade(id: string): boolean {
+  return mockedModule(id) !== undefined || nodeOf(MOCK_PREFIX + id)?.mockedExports !== undefined;
 }
 
 /** What a factory returned, if it has run. */
@@ -60,8 +55,8 @@ export function mockedModule(id: string): MockedModule | undefined {
   return exports ? { specifier: mock.raw, names: Object.keys(exports), exports } : undefined;
 }
 
-/** Runs a factory on the host, as an import there would. */
-export async function runFactory(id: string): Promise<void> {
+/** Runs the factory or makes the automock, as an import on the host would. */
+export async function makeMock(id: string): Promise<void> {
   const { moduleRunner } = mocker();
   const { url } = mocker().getDependencyMock(id)!;
   await moduleRunner.cachedRequest(url, await moduleRunner.fetchModule(url), []);

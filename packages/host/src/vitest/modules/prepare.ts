@@ -32,11 +32,8 @@ export async function prepareCall(
   const requires = new RequireFunctions();
   const captureAll = (): Capture => {
     for (;;) {
-      const capture = captureValues(
-        doubles.around(roots),
-        loadedModules(),
-        doubles.options(requires.options(options)),
-      );
+      const [all, withDoubles] = doubles.around(roots, requires.options(options));
+      const capture = captureValues(all, loadedModules(), withDoubles);
       if (!doubles.findAhead(capture.code.modules)) return capture;
     }
   };
