@@ -30,6 +30,7 @@ until mariadb -uroot -e 'SELECT 1' >/dev/null 2>&1; do
   sleep 1
 done
 
+# Only passwords are escaped. The names of the user and the database go into the SQL as they are.
 quoted() { printf "'%s'" "$(printf %s "$1" | sed "s/[\\\\']/\\\\&/g")"; }
 {
   echo "DROP USER IF EXISTS root@'127.0.0.1', root@'::1', root@'$(hostname)';"
@@ -37,10 +38,10 @@ quoted() { printf "'%s'" "$(printf %s "$1" | sed "s/[\\\\']/\\\\&/g")"; }
   printf '%s\n' "GRANT ALL ON *.* TO root@'%' IDENTIFIED BY $(quoted "$root_password") WITH GRANT OPTION;"
   [ -z "$database" ] || printf '%s\n' "CREATE DATABASE IF NOT EXISTS \`$database\`;"
   if [ -n "$user" ] && [ -n "$password" ]; then
-    printf '%s\n' "CREATE USER $(quoted "$user")@'%' IDENTIFIED BY $(quoted "$password");"
-    [ -z "$database" ] || printf '%s\n' "GRANT ALL ON \`$database\`.* TO $(quoted "$user")@'%';"
+    printf '%s\n' "CREATE USER '$user'@'%' IDENTIFIED BY $(quoted "$password");"
+    [ -z "$database" ] || printf '%s\n' "GRANT ALL ON \`$database\`.* TO '$user'@'%';"
   fi
-} | mariadb -uroot
+} | mariadb -uroot --binary-mode
 for file in /docker-entrypoint-initdb.d/*; do
   case "$file" in
     *.sql) MYSQL_PWD="$root_password" mariadb -uroot --database="$database" <"$file" ;;

@@ -11,7 +11,7 @@ const files = {
 };
 const options = mariadb({
   image: images.mariadb,
-  username: "o'neil",
+  username: `o"neil $(x); é`,
   password: awkward,
   database: "shop",
   files,
@@ -30,7 +30,7 @@ async function query(url: string, sql: string) {
 describe("MariaDB", () => {
   test("is ready only after its restart, with the given credentials", async ({ server }) => {
     expect(await query(server.url, "SELECT current_user() AS who, count(*) AS n FROM seeded")).toEqual([
-      { who: "o'neil@%", n: 0 },
+      { who: `o"neil $(x); é@%`, n: 0 },
     ]);
     expect((await server.logs()).match(/ready for connections/g)).toHaveLength(2);
   });
@@ -60,6 +60,11 @@ describe("MariaDB", () => {
       await forgotten.query(sql);
     await db[Symbol.asyncDispose]();
     await expect(query(db.url, "SELECT 1")).rejects.toThrow("Unknown database");
+  });
+
+  test("has an image that, like the official one, breaks on the user name that the preset refuses", async () => {
+    const env = { MYSQL_ROOT_PASSWORD: "test", MYSQL_USER: "o'neil", MYSQL_PASSWORD: "test" };
+    await expect(startContainer({ image: images.mariadb, env, ports: [3306] })).rejects.toThrow("SQL syntax");
   });
 
   test("serves the mysql preset, as root", async () => {

@@ -1,3 +1,4 @@
+import { refuse } from "../../container/index.js";
 import { ContainerError, indent, printable } from "../../errors.js";
 import type { DatabaseServerOptions, ExecResult } from "../spec/types.js";
 import { overlay, split, type PresetOptions } from "./preset.js";
@@ -22,6 +23,7 @@ const asRoot = (sql: string): string[] => ["sh", "-c", client, "sh", `--execute=
 
 function server(image: string, options: Options): DatabaseServerOptions<SqlDetails> {
   const [{ username, password, database }, rest] = split<SqlDetails, typeof defaults>(options, defaults);
+  checkSettings({ username, password, database }, String(rest.image), image);
   const detailsOf = sqlDetails("mysql", 3306, { username, password });
 
   const preset: DatabaseServerOptions<SqlDetails> = {
@@ -54,6 +56,28 @@ function server(image: string, options: Options): DatabaseServerOptions<SqlDetai
     },
   };
   return overlay(preset, rest);
+}
+
+/**
+ * The official images paste these settings into SQL as they are, and MySQL's also pastes the password between double
+ * quotes in an option file. The server would fail to start, or get another value. Only MariaDB's escapes the password.
+ */
+function checkSettings(settings: typeof defaults, image: string, presetImage: string): void {
+  const isMariadb = /mariadb/.test(/mariadb|mysql/.test(image) ? image : presetImage);
+  const unsafe = {
+    username: /['\\]/,
+    // MariaDB's passes it through `echo`.
+    password: isMariadb ? /^-[neE]+$/ : /['\\\n\r]|".*#/,
+    database: /[`\\]/,
+  };
+  for (const key of ["username", "password", "database"] as const) {
+    const found = unsafe[key].exec(settings[key])?.[0].replace(/^".*#$/, '"…#');
+    if (found === undefined) continue;
+    refuse(
+      `\`${key}\` cannot contain ${JSON.stringify(found)}, because the image of ${isMariadb ? "MariaDB" : "MySQL"} ` +
+        "does not escape it when it sets up the server. Choose another.",
+    );
+  }
 }
 
 /** The stdout of the server's own client. */
