@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { describe, test } from "vitest";
 import { startContainer, type Wait } from "vitest-in-container";
 import { images } from "../../images/names.js";
-import { staysOpen } from "../../packages/host/src/services/wait/port.js";
+import { staysOpen } from "../../packages/host/src/services/wait/reachable.js";
 import { exists, failureOf, startScript } from "./support.js";
 
 // Each script makes /ready just before it gives its sign, so a wait that ends early finds no such file.

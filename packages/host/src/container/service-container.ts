@@ -5,12 +5,14 @@ import { removeResource } from "./cleanup/remove.js";
 import type { Member } from "./coordination/member.js";
 import type { Engine } from "./engine/engine.js";
 import { runCommand, type Command, type Outcome } from "./operations/command.js";
+import { copyFolder } from "./operations/copy-folder.js";
 import { readFile, writeFile } from "./operations/files.js";
-import { reachOfPort } from "./operations/listening.js";
-import { followLogs, lastLogLines, logsOf } from "./operations/logs.js";
-import { joinNetwork, networkExists } from "./operations/networks.js";
+import { useOfPort, type PortUse } from "./operations/listening.js";
+import { followLogs, lastLogLines, logsOf, restartsOf, type Following } from "./operations/logs.js";
+import { inspectNetwork, joinNetwork } from "./operations/networks.js";
 import { processesOf, type ContainerProcess } from "./operations/processes.js";
-import { rename, resume } from "./operations/reuse.js";
+import { leaveLostNetworks, rename, resume } from "./operations/reuse.js";
+import { routeOf, type Route } from "./operations/route.js";
 import { startServer, type ServerSettings } from "./operations/start.js";
 import { stateOf, untilStopped, type ContainerState } from "./operations/state.js";
 import { imageOf } from "./resources/container.js";
@@ -20,14 +22,14 @@ import type { Spec } from "./spec/types.js";
 
 export { keptPrefix, type Lifetime } from "./cleanup/labels.js";
 export { digestOfFiles } from "./operations/reuse.js";
+export { ipAddressOf } from "./operations/route.js";
 export { discard, type Owned } from "./resources/owned.js";
 export { anObject, describeValue, matching, objectOf, quoteAll, refuse, rule } from "./spec/rules.js";
 export type { Rule } from "./spec/rules.js";
-export type { ContainerProcess, ContainerState };
+export type { ContainerProcess, ContainerState, Route };
 
 export interface ServiceEngine {
-  /** The host name under which published ports are reached. */
-  readonly publishedHost: string;
+  route(): Promise<Route>;
   /** Does not check that it exists. A name does as well as an id. */
   container(id: string): ServiceContainer;
   /** Pulls or builds the image if need be. */
@@ -35,6 +37,8 @@ export interface ServiceEngine {
   /** Creates and starts a container. A failure leaves nothing. */
   start(spec: Spec, settings: ServerSettings, signal: AbortSignal): Promise<Owned>;
   networkExists(name: string): Promise<boolean>;
+  /** Whether a network has no way out. */
+  isInternal(network: string): Promise<boolean>;
   createNetwork(name: string, lifetime: Lifetime, signal: AbortSignal): Promise<Owned>;
   createVolume(signal: AbortSignal): Promise<OwnedAndNamed>;
 }
@@ -42,11 +46,12 @@ export interface ServiceEngine {
 export async function serviceEngine({ member }: { readonly member: Member }): Promise<ServiceEngine> {
   const engine = await member.engine();
   return {
-    publishedHost: engine.publishedHost,
+    route: () => routeOf(member),
     container: (id) => new ServiceContainer(engine, id),
     imageId: async (spec, signal) => (await imageOf(member, spec, signal)).id,
     start: (spec, settings, signal) => startServer(member, spec, settings, signal),
-    networkExists: (name) => networkExists(engine, name),
+    networkExists: async (name) => Boolean(await inspectNetwork(engine, name)),
+    isInternal: async (name) => Boolean((await inspectNetwork(engine, name))?.Internal),
     createNetwork: (name, lifetime, signal) => createNetwork(member, { name, lifetime, signal }),
     createVolume: (signal) => createVolume(member, { signal }),
   };
@@ -66,7 +71,7 @@ export class ServiceContainer {
     return this.#engine.docker.getContainer(this.id);
   }
 
-  state(signal: AbortSignal): Promise<ContainerState | undefined> {
+  state(signal?: AbortSignal): Promise<ContainerState | undefined> {
     return stateOf(this.#to(signal));
   }
 
@@ -86,8 +91,12 @@ export class ServiceContainer {
     return lastLogLines(this.#to(), lines);
   }
 
-  followLogs(since: string, onLine: (line: string) => void, signal: AbortSignal): Promise<void> {
-    return followLogs(this.#to(signal), since, onLine);
+  followLogs(following: Following, signal?: AbortSignal): Promise<void> {
+    return followLogs(this.#to(signal), following);
+  }
+
+  restarts(since: string): AsyncIterable<string> {
+    return restartsOf(this.#to(), since);
   }
 
   readFile(path: string): Promise<Buffer> {
@@ -98,16 +107,24 @@ export class ServiceContainer {
     return writeFile(this.#to(), path, content, mode);
   }
 
+  copyFolder(path: string, destination: string): Promise<string[]> {
+    return copyFolder(this.#to(), path, destination);
+  }
+
   processes(): Promise<ContainerProcess[]> {
     return processesOf(this.#to());
   }
 
-  reachOfPort(pid: number, port: number, signal: AbortSignal): ReturnType<typeof reachOfPort> {
-    return reachOfPort(this.#to(signal), pid, port);
+  useOfPort(pid: number, port: number, signal: AbortSignal): Promise<PortUse | undefined> {
+    return useOfPort(this.#to(signal), pid, port);
   }
 
   join(network: string, aliases: readonly string[], signal: AbortSignal): Promise<void> {
     return joinNetwork(this.#to(signal), network, aliases);
+  }
+
+  leaveLostNetworks(state: ContainerState, signal: AbortSignal): Promise<void> {
+    return leaveLostNetworks(this.#to(signal), state);
   }
 
   rename(name: string, signal: AbortSignal): Promise<boolean> {

@@ -1,4 +1,4 @@
-import { posix } from "node:path";
+import { posix, resolve } from "node:path";
 import { ContainerError } from "../errors.js";
 import { describeValue, type ServiceContainer } from "../container/index.js";
 import { fetch } from "../unmocked.js";
@@ -9,6 +9,8 @@ import { isArgv } from "./spec/check-waits.js";
 interface Context {
   readonly address: Address;
   readonly ports: readonly Port[];
+  /** Where relative paths of the host start. */
+  readonly root: string;
   /** Called first by every method. Throws once the service is gone. */
   inUse(): void;
 }
@@ -16,7 +18,7 @@ interface Context {
 /** The methods with which the host probes a running container. */
 export function controlsOf(
   container: ServiceContainer,
-  { address, ports, inUse }: Context,
+  { address, ports, root, inUse }: Context,
 ): Omit<ServiceControls, "id" | "stop" | typeof Symbol.asyncDispose> {
   const used = (): ServiceContainer => (inUse(), container);
   const read = async (path: string, encoding?: BufferEncoding): Promise<Buffer | string> => {
@@ -39,6 +41,14 @@ export function controlsOf(
     readFile: read as ServiceControls["readFile"],
     writeFile: async (path, content, { mode } = {}) =>
       used().writeFile(absolute(path), Buffer.from(content), mode),
+    async copyFolder(path, destination) {
+      if (typeof destination !== "string" || !/^[^\0]+$/.test(destination)) {
+        throw new ContainerError(
+          `copyFolder() takes a folder of the host to copy into, but got ${describeValue(destination)}.`,
+        );
+      }
+      return { skipped: await used().copyFolder(absolute(path), resolve(root, destination)) };
+    },
     processes: async () => used().processes(),
     async fetch(path, { port = ports.find((first) => typeof first === "number"), ...init } = {}) {
       inUse();

@@ -1,10 +1,10 @@
 import { ContainerError } from "../errors.js";
-import type { ContainerState, Run, ServiceContainer } from "../container/index.js";
+import type { Run, ServiceContainer } from "../container/index.js";
 import { abortable } from "../waiting.js";
-import { portKey } from "./spec/address.js";
 import { controlsOf } from "./controls.js";
 import { briefly } from "./limits.js";
 import { logsThatOutlast } from "./log-source.js";
+import type { Sides } from "./reach.js";
 import { register, use } from "./registry.js";
 import type { ServiceSpec } from "./spec/parse.js";
 import type { Address, Connection, Database, Service } from "./spec/types.js";
@@ -12,24 +12,22 @@ import type { Address, Connection, Database, Service } from "./spec/types.js";
 /** A running container, and how container tests reach it. */
 export interface Placement {
   readonly container: ServiceContainer;
-  readonly host: string;
-  readonly state: ContainerState;
-  readonly alias: string;
+  readonly addresses: Sides<Address>;
   readonly network: string | undefined;
-  /** What disposing of the service does. */
+  /** What disposing of the service does, unless it is reused. */
   release(): Promise<void>;
 }
 
 export function createService(run: Run, spec: ServiceSpec, placement: Placement): Service {
-  const { container, network } = placement;
+  const { container, addresses, network } = placement;
   const { id } = container;
-  const addresses = addressesOf(spec, placement);
   const logs = logsThatOutlast(container, spec.label);
 
   let stopping: Promise<void> | undefined;
   const stop = (): Promise<void> =>
     (stopping ??= run.offTheClock(async () => {
-      if (!spec.reuse) await logs.save();
+      if (spec.reuse) return;
+      await logs.save();
       await placement.release();
     }));
   const inUse = (): void => {
@@ -55,7 +53,7 @@ export function createService(run: Run, spec: ServiceSpec, placement: Placement)
     });
 
   const members = {
-    ...controlsOf(container, { address: addresses.outside, ports: spec.ports, inUse }),
+    ...controlsOf(container, { address: addresses.outside, ports: spec.ports, root: run.root, inUse }),
     ...(spec.createDatabase && { createDatabase }),
     stop,
   };
@@ -68,17 +66,6 @@ export function createService(run: Run, spec: ServiceSpec, placement: Placement)
     logs,
   });
   return service;
-}
-
-type Sides<T> = { readonly outside: T; readonly inside: T };
-
-function addressesOf({ ports }: ServiceSpec, { host, state, alias }: Placement): Sides<Address> {
-  const outside = ports.map((port) => [port, state.published.get(portKey(port))]);
-  const inside = ports.map((port) => [port, parseInt(String(port))]);
-  return {
-    outside: { host, ports: Object.fromEntries(outside) as Address["ports"] },
-    inside: { host: alias, ports: Object.fromEntries(inside) as Address["ports"] },
-  };
 }
 
 function connectionsOf(addresses: Sides<Address>, details?: (address: Address) => object): Sides<Connection> {

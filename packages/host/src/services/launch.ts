@@ -1,14 +1,13 @@
-import { discard, serviceEngine, type Lifetime, type Owned, type Run } from "../container/index.js";
+import { discard, refuse, serviceEngine } from "../container/index.js";
+import type { Lifetime, Owned, Run, ServiceContainer } from "../container/index.js";
 import { withLimit } from "../waiting.js";
-import { createService, type Placement } from "./handle.js";
-import { defaultNetwork } from "./networks.js";
+import { createService } from "./handle.js";
+import { followLive } from "./live-logs.js";
+import { addressesOf, networksOf, type Reach } from "./reach.js";
 import { portKey } from "./spec/address.js";
 import { isBuiltIn, type ServiceSpec } from "./spec/parse.js";
 import type { Service } from "./spec/types.js";
-import { notReady, untilReady } from "./wait/index.js";
-
-/** How container tests reach a service. No network can be joined from "none" or "host". */
-export type Reach = Pick<Placement, "alias" | "network">;
+import { untilPublished, untilReady } from "./wait/index.js";
 
 export function withStartLimit<T>(spec: ServiceSpec, work: (signal: AbortSignal) => Promise<T>): Promise<T> {
   const message = (): string =>
@@ -16,38 +15,42 @@ export function withStartLimit<T>(spec: ServiceSpec, work: (signal: AbortSignal)
   return withLimit({ ms: spec.startTimeout, message }, work);
 }
 
-export async function networkFor(run: Run, { network }: ServiceSpec): Promise<string | undefined> {
-  if (network === "none" || network === "host") return undefined;
-  return isBuiltIn(network) ? defaultNetwork(run) : network;
-}
-
 /** Creates and starts a container, and waits until it is ready. A failure leaves nothing. */
 export async function launch(
   run: Run,
   spec: ServiceSpec,
-  { alias, network, lifetime }: Reach & { readonly lifetime: Lifetime },
+  reach: Reach,
+  lifetime: Lifetime,
 ): Promise<{ created: Owned; service: Service }> {
   const engine = await serviceEngine(run);
   const kept = spec.reuse === true;
   // A container that outlasts the run's networks publishes its ports through the engine's own.
-  const first = kept && network ? undefined : (spec.network ?? network);
+  const first = kept && reach.network ? undefined : (spec.network ?? reach.network);
+  if (
+    !kept &&
+    spec.ports.length > 0 &&
+    !isBuiltIn(spec.network) &&
+    (await engine.isInternal(spec.network!))
+  ) {
+    refuse(`\`ports\` cannot be published from the internal network ${spec.network}. Remove one of them.`);
+  }
   const settings = {
     lifetime,
     command: spec.command,
     entrypoint: spec.entrypoint,
     ports: spec.ports.map(portKey),
+    bindings: reach.route.bindings,
     // By the time a kept container starts again, a fixed port may be somebody else's.
-    fixedPorts: !kept,
+    fixedPorts: !kept && !reach.route.ownNetwork,
     mountsNode: spec.mountsNode,
-    networks: new Map(network ? [[network, [alias, ...spec.aliases]]] : []),
+    networks: networksOf(spec, reach),
   };
   const created = await withStartLimit(spec, (signal) =>
     engine.start({ ...spec, network: first }, settings, signal),
   );
   try {
-    const release = spec.reuse ? async (): Promise<void> => {} : created.remove;
-    const container = engine.container(created.id);
-    const { service, ready } = await serviceIn(run, spec, { alias, network, container, release });
+    const started = { container: engine.container(created.id), reach, since: "", remove: created.remove };
+    const { service, ready } = await serviceIn(run, spec, started);
     await ready();
     return { created, service };
   } catch (error) {
@@ -56,28 +59,32 @@ export async function launch(
   }
 }
 
+interface Started {
+  readonly container: ServiceContainer;
+  readonly reach: Reach;
+  /** When it last stopped before this start, if ever. What it wrote until then says nothing about now. */
+  readonly since: string;
+  remove?(): Promise<void>;
+}
+
 /** The handle of a started container, and the wait for it. */
 export async function serviceIn(
   run: Run,
   spec: ServiceSpec,
-  place: Omit<Placement, "state" | "host">,
+  { container, reach, since, remove }: Started,
 ): Promise<{ service: Service; ready(): Promise<void> }> {
-  const { container } = place;
-  const state = await withStartLimit(spec, (signal) => container.state(signal));
-  const unpublished = spec.ports.find((port) => !state?.published.has(portKey(port)));
-  if (!state || unpublished !== undefined) {
-    const goal = state ? `port ${unpublished} to be published` : "its start";
-    throw await notReady(
-      container,
-      spec,
-      goal,
-      state?.running ? "an internal network publishes none" : undefined,
-    );
-  }
+  const live = spec.onLog && followLive(container, spec.onLog, since);
+  const state = await untilPublished(container, spec).finally(live?.caughtUp);
   const service = createService(run, spec, {
-    ...place,
-    state,
-    host: (await serviceEngine(run)).publishedHost,
+    container,
+    addresses: await addressesOf(spec, reach, state),
+    network: reach.network,
+    async release() {
+      await remove?.();
+      await live?.caughtUp();
+    },
   });
-  return { service, ready: () => untilReady(container, spec, { service, state }) };
+  const ready = (): Promise<void> =>
+    untilReady(spec, { container, service, since, pid: state.pid }).finally(live?.caughtUp);
+  return { service, ready };
 }

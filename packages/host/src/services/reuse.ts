@@ -1,6 +1,7 @@
 import { digestOfFiles, discard, keptPrefix, serviceEngine, type Run } from "../container/index.js";
 import { digestOf } from "../digest.js";
-import { launch, serviceIn, withStartLimit, type Reach } from "./launch.js";
+import { launch, serviceIn, withStartLimit } from "./launch.js";
+import { networksOf, type Reach } from "./reach.js";
 import type { ServiceSpec } from "./spec/parse.js";
 import type { Service } from "./spec/types.js";
 
@@ -11,20 +12,20 @@ import type { Service } from "./spec/types.js";
 export async function reuseService(
   run: Run,
   spec: ServiceSpec,
-  network: string | undefined,
+  where: Omit<Reach, "alias">,
 ): Promise<Service> {
   const { member } = run;
   const key = await keyOf(run, spec);
   const kept = spec.reuse === true;
   const name = kept ? `${keptPrefix}service-${key}` : `vitest-in-container-service-${member.runId}-${key}`;
-  const reach = { alias: `service-${digestOf(name)}`, network };
+  const reach = { ...where, alias: `service-${digestOf(name)}` };
 
   return member.exclusive(name, async () => {
     for (;;) {
       const found = await findService(run, spec, name, reach);
       if (found) return found;
 
-      const { created, service } = await launch(run, spec, { ...reach, lifetime: kept ? "process" : "run" });
+      const { created, service } = await launch(run, spec, reach, kept ? "process" : "run");
       const container = (await serviceEngine(run)).container(created.id);
       let named = false;
       try {
@@ -45,26 +46,30 @@ async function findService(
   reach: Reach,
 ): Promise<Service | undefined> {
   const engine = await serviceEngine(run);
-  const { network, alias } = reach;
+  const exit = spec.waits.find((wait) => "exit" in wait);
   const found = await withStartLimit(spec, async (signal) => {
-    const state = await engine.container(name).state(signal);
-    if (!state) return undefined;
-    const container = engine.container(state.id);
+    const before = await engine.container(name).state(signal);
+    if (!before) return undefined;
+    const container = engine.container(before.id);
+    // A job got its name by finishing, and is not run again.
+    if (exit && !before.running) return { container, state: before, since: "" };
     // Before a restart, because a server may look for its peers as it starts.
-    if (network && !state.networks.includes(network))
-      await container.join(network, [alias, ...spec.aliases], signal);
-    if (!state.running || state.paused) await container.resume(state, signal);
-    return container.state(signal);
+    if (!before.running) await container.leaveLostNetworks(before, signal);
+    const joined = before.running ? before.networks : (await container.state(signal))?.networks;
+    for (const [network, aliases] of networksOf(spec, reach)) {
+      if (!joined?.has(network)) await container.join(network, aliases, signal);
+    }
+    if (!before.running || before.paused) await container.resume(before, signal);
+    const state = await container.state(signal);
+    return state && { container, state, since: before.finishedAt };
   });
   if (!found) return undefined;
 
-  const { service, ready } = await serviceIn(run, spec, {
-    container: engine.container(found.id),
-    ...reach,
-    release: async () => {},
-  });
+  const { container, state, since } = found;
+  const waits = exit && !state.running ? [exit] : spec.waits;
+  const { service, ready } = await serviceIn(run, { ...spec, waits }, { container, reach, since });
   // Once for each start of the container, which keeps a lookup for every test cheap.
-  await run.member.memo(`ready ${found.id} ${found.startedAt}`, ready);
+  await run.member.memo(`ready ${state.id} ${state.startedAt} ${exit?.exit}`, ready);
   return service;
 }
 

@@ -1,15 +1,22 @@
 import { randomBytes } from "node:crypto";
-import type { Run } from "../container/index.js";
-import { launch, networkFor } from "./launch.js";
+import { serviceEngine, type Run } from "../container/index.js";
+import { launch } from "./launch.js";
+import { defaultNetwork } from "./networks.js";
 import { reuseService } from "./reuse.js";
-import { parseServiceSpec } from "./spec/parse.js";
+import { isBuiltIn, parseServiceSpec, type ServiceSpec } from "./spec/parse.js";
 import type { Service } from "./spec/types.js";
 
 export async function startService(run: Run, options: unknown): Promise<Service> {
   const spec = parseServiceSpec(options, run);
+  const route = await (await serviceEngine(run)).route();
   const network = await networkFor(run, spec);
-  if (spec.reuse) return reuseService(run, spec, network);
+  if (spec.reuse) return reuseService(run, spec, { network, route });
   // Never one of the user's aliases: a test may capture two services that have the same.
   const alias = `service-${randomBytes(6).toString("hex")}`;
-  return (await launch(run, spec, { alias, network, lifetime: "process" })).service;
+  return (await launch(run, spec, { alias, network, route }, "process")).service;
+}
+
+async function networkFor(run: Run, { network }: ServiceSpec): Promise<string | undefined> {
+  if (network === "none" || network === "host") return undefined;
+  return isBuiltIn(network) ? defaultNetwork(run) : network;
 }

@@ -45,7 +45,7 @@ export async function writeFile(to: Destination, path: string, content: Buffer, 
 }
 
 /** Under a mount that lives in memory, the archive calls see the disk instead of what the container sees. */
-async function locate(to: Destination, path: string): Promise<{ target: string; inMemory: boolean }> {
+export async function locate(to: Destination, path: string): Promise<{ target: string; inMemory: boolean }> {
   const named = (await stateOf(to))?.tmpfs ?? [];
   const tmpfs = [...named, ...(await Promise.all(named.map((mount) => followLinks(to, mount))))];
   const isInMemory = (place: string): boolean =>
@@ -69,7 +69,7 @@ async function followLinks({ engine, id, signal }: Destination, path: string): P
   return (JSON.parse(Buffer.from(header, "base64").toString()) as { linkTarget?: string }).linkTarget || path;
 }
 
-async function throughCommand(
+export async function throughCommand(
   to: Destination,
   action: string,
   options: { command: string[]; input?: Buffer },

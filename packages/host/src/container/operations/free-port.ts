@@ -24,3 +24,8 @@ export async function pickHostPort(port: string, engineIsLocal: boolean): Promis
 export function isPortTaken(error: unknown): boolean {
   return /already allocated|address already in use|ports are not available/i.test(reasonOf(error));
 }
+
+/** Whether a start failed because the engine's machine does not have the address to publish on. */
+export function isForeignAddress(error: unknown): boolean {
+  return /(cannot|can't) assign requested address|address is not valid/i.test(reasonOf(error));
+}

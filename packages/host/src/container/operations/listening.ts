@@ -7,22 +7,32 @@ const listenState = "0A";
 /** 127.0.0.0/8 (also mapped into IPv6) and ::1, as the kernel prints them on a little-endian machine. */
 const loopback = /^(0{16}FFFF0000)?.{6}7F$|^0{24}01000000$/;
 
+export interface PortUse {
+  readonly listensFor: "anyone" | "loopback" | "nobody";
+  /** The other ends of its connections, including those that have just been closed. */
+  readonly peers: readonly string[];
+}
+
 /**
- * Who can reach a TCP port, going by the kernel's table of the container's sockets.
+ * What the kernel's table of the container's sockets says about a TCP port.
  * Undefined where the table cannot be read: on another machine, in an image without `cat`.
  */
-export async function reachOfPort(
-  to: Destination,
-  pid: number,
-  port: number,
-): Promise<"anyone" | "loopback" | "nobody" | undefined> {
+export async function useOfPort(to: Destination, pid: number, port: number): Promise<PortUse | undefined> {
   const table = (await fromThisKernel(to.id, pid)) ?? (await fromInside(to));
   if (table === undefined) return undefined;
-  const addresses = [...table.matchAll(/^\s*\d+: (\w+):(\w+) \S+ (\w+)/gm)]
-    .filter(([, , hexPort, state]) => state === listenState && parseInt(hexPort!, 16) === port)
-    .map(([, address]) => address!);
-  if (addresses.length === 0) return "nobody";
-  return addresses.every((address) => loopback.test(address)) ? "loopback" : "anyone";
+  const sockets = [...table.matchAll(/^\s*\d+: (\w+):(\w+) (\S+) (\w+)/gm)]
+    .filter(([, , hexPort]) => parseInt(hexPort!, 16) === port)
+    .map(([, address, , peer, state]) => ({
+      address: address!,
+      peer: peer!,
+      listens: state === listenState,
+    }));
+  const listeners = sockets.filter(({ listens }) => listens);
+  const open = listeners.some(({ address }) => !loopback.test(address));
+  return {
+    listensFor: open ? "anyone" : listeners.length > 0 ? "loopback" : "nobody",
+    peers: sockets.filter(({ listens }) => !listens).map(({ peer }) => peer),
+  };
 }
 
 async function fromThisKernel(id: string, pid: number): Promise<string | undefined> {

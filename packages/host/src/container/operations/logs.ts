@@ -1,4 +1,6 @@
+import type { IncomingMessage } from "node:http";
 import { StringDecoder } from "node:string_decoder";
+import { jsonLines } from "../engine/http.js";
 import { demultiplexer, type OnOutput } from "../engine/process-stream.js";
 import { printable } from "../../errors.js";
 import type { Destination } from "../resources/files.js";
@@ -9,14 +11,19 @@ import { stateOf } from "./state.js";
 
 const longestLine = 1 << 20;
 
-async function readLogs(to: Destination, query: Record<string, string>, onOutput: OnOutput): Promise<void> {
+async function readLogs(
+  to: Destination,
+  query: Record<string, string>,
+  onOutput: OnOutput,
+  inBackground = false,
+): Promise<void> {
   await calling(to, "read the container's logs", async () => {
     const tty = (await stateOf(to))?.tty;
     const onChunk = tty ? (chunk: Buffer): void => onOutput("stdout", chunk) : demultiplexer(onOutput);
     const call = { query: { stdout: "1", stderr: "1", ...query }, signal: to.signal };
-    for await (const chunk of await to.engine.http.stream("GET", `/containers/${to.id}/logs`, call)) {
-      onChunk(chunk as Buffer);
-    }
+    const response = await to.engine.http.stream("GET", `/containers/${to.id}/logs`, call);
+    if (inBackground) letProcessEnd(response);
+    for await (const chunk of response) onChunk(chunk as Buffer);
   });
 }
 
@@ -42,16 +49,50 @@ export async function lastLogLines(
   return logs === undefined ? undefined : printable(logs).trimEnd() || "(no output)";
 }
 
-/** Passes on each line written since an instant, until the container stops or the signal aborts. */
-export function followLogs(to: Destination, since: string, onLine: (line: string) => void): Promise<void> {
+export interface Following {
+  /** An instant, or "" for all lines. */
+  readonly since: string;
+  onLine(line: string, stream: "stdout" | "stderr"): void;
+  /** Whether this process may end meanwhile. */
+  readonly inBackground?: boolean;
+}
+
+/** Passes on each line, until the container stops or the signal aborts. */
+export async function followLogs(to: Destination, { since, onLine, inBackground }: Following): Promise<void> {
   const open = (): { decoder: StringDecoder; rest: string } => ({ decoder: new StringDecoder(), rest: "" });
   const streams = { stdout: open(), stderr: open() };
-  return readLogs(to, { follow: "1", since: unixTime(since) }, (name, data) => {
+  const onOutput: OnOutput = (name, data) => {
     const stream = streams[name];
     const lines = (stream.rest + stream.decoder.write(data)).split(/\r?\n/);
     stream.rest = lines.pop()!.slice(-longestLine);
-    for (const line of lines) onLine(line);
+    for (const line of lines) onLine(line, name);
+  };
+  await readLogs(to, { follow: "1", since: unixTime(since) }, onOutput, inBackground);
+  for (const name of ["stdout", "stderr"] as const) if (streams[name].rest) onLine(streams[name].rest, name);
+}
+
+/** Each time that the container starts again, yields when it had stopped. Ends with its removal; this process may end sooner. */
+export async function* restartsOf(
+  { engine, id, signal }: Destination,
+  since: string,
+): AsyncGenerator<string> {
+  const filters = JSON.stringify({ container: [id], event: ["die", "start", "destroy", "remove"] });
+  const events = await engine.http.stream("GET", "/events", {
+    query: { since: unixTime(since), filters },
+    signal,
   });
+  letProcessEnd(events);
+  let stoppedAt: string | undefined;
+  for await (const { Action, timeNano } of jsonLines<{ Action: string; timeNano: number }>(events)) {
+    if (/^die/.test(Action)) stoppedAt = new Date(timeNano / 1e6).toISOString();
+    else if (Action !== "start") return;
+    else if (stoppedAt) yield stoppedAt;
+  }
+}
+
+function letProcessEnd({ socket }: IncomingMessage): void {
+  // An answer that is already complete may have given up its socket.
+  socket?.unref();
 }
 
 /** Keeps the nanoseconds: the last line before a restart may be less than a millisecond older. */

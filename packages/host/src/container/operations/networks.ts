@@ -1,12 +1,15 @@
+import type { NetworkInspectInfo } from "dockerode";
 import { engineFailure, type Engine } from "../engine/engine.js";
 import { reasonOf } from "../../errors.js";
 import { unlessMissing } from "../engine/status.js";
 import type { Destination } from "../resources/files.js";
 import { calling, post } from "./calls.js";
 
-export async function networkExists(engine: Engine, name: string): Promise<boolean> {
+export async function inspectNetwork(engine: Engine, name: string): Promise<NetworkInspectInfo | undefined> {
   try {
-    return Boolean(await engine.docker.getNetwork(name).inspect().catch(unlessMissing));
+    return await engine.http
+      .json<NetworkInspectInfo>("GET", `/networks/${encodeURIComponent(name)}`)
+      .catch(unlessMissing);
   } catch (error) {
     throw engineFailure(engine, `look up the network ${name}`, error);
   }

@@ -5,7 +5,7 @@ import { statusOf } from "../engine/status.js";
 import { listFiles, type Destination } from "../resources/files.js";
 import type { FileSpec } from "../spec/types.js";
 import { calling, post } from "./calls.js";
-import { networkExists } from "./networks.js";
+import { inspectNetwork } from "./networks.js";
 import type { ContainerState } from "./state.js";
 
 /** False if another container has the name. */
@@ -21,16 +21,22 @@ export function rename(to: Destination, name: string): Promise<boolean> {
   });
 }
 
+/** A stopped container still lists networks that have been removed or made anew, and would refuse to start. */
+export function leaveLostNetworks(to: Destination, state: ContainerState): Promise<void> {
+  return calling(to, "start the container again", async () => {
+    for (const [name, { id }] of state.networks) {
+      // The engine makes its own bridge anew at each of its starts, and knows that.
+      if (name === "bridge" || (await inspectNetwork(to.engine, id || name))) continue;
+      const body = { Container: to.id, Force: true };
+      await post(to, `/networks/${encodeURIComponent(name)}/disconnect`, { body });
+    }
+  });
+}
+
 /** Starts a stopped container again, or lets a paused one go on. */
 export function resume(to: Destination, state: ContainerState): Promise<void> {
   return calling(to, "start the container again", async () => {
     if (state.paused) return post(to, `/containers/${to.id}/unpause`);
-    // A stopped container still lists the networks of earlier runs, and would refuse to start without them.
-    for (const name of state.networks) {
-      if (await networkExists(to.engine, name)) continue;
-      const body = { Container: to.id, Force: true };
-      await post(to, `/networks/${encodeURIComponent(name)}/disconnect`, { body });
-    }
     await post(to, `/containers/${to.id}/start`).catch((error: unknown) => {
       // Another run was quicker.
       if (statusOf(error) !== 304) throw error;

@@ -4,7 +4,7 @@ import { borrowNode } from "../launch/borrow.js";
 import { createContainer, imageOf, type ContainerCreation } from "../resources/container.js";
 import { discard, type Owned } from "../resources/owned.js";
 import type { Spec } from "../spec/types.js";
-import { isPortTaken, pickHostPort } from "./free-port.js";
+import { isForeignAddress, isPortTaken, pickHostPort } from "./free-port.js";
 import { joinNetwork } from "./networks.js";
 
 /** What a server's container has besides its spec. */
@@ -14,6 +14,8 @@ export interface ServerSettings {
   readonly entrypoint?: readonly string[];
   /** To be published, by names such as "80/tcp". */
   readonly ports: readonly string[];
+  /** From the `Route`. */
+  readonly bindings: readonly string[];
   /** Whether each port's number outside stays the same through a restart. */
   readonly fixedPorts: boolean;
   readonly mountsNode: boolean;
@@ -31,7 +33,9 @@ export async function startServer(
     try {
       return await createAndStart(member, spec, settings, signal);
     } catch (error) {
-      if (--triesLeft === 0 || !isPortTaken(error)) throw error;
+      const others = settings.bindings.slice(1);
+      if (others.length > 0 && isForeignAddress(error)) settings = { ...settings, bindings: others };
+      else if (--triesLeft === 0 || !isPortTaken(error)) throw error;
     }
   }
 }
@@ -61,7 +65,7 @@ async function createAndStart(
 async function configOf(
   member: Member,
   spec: Spec,
-  { command, entrypoint, ports, fixedPorts, mountsNode }: ServerSettings,
+  { command, entrypoint, ports, bindings, fixedPorts, mountsNode }: ServerSettings,
   platform: string,
   signal: AbortSignal,
 ): Promise<ContainerCreation["config"]> {
@@ -70,7 +74,7 @@ async function configOf(
   const PortBindings: Record<string, object[]> = {};
   for (const port of ports) {
     const HostPort = fixedPorts ? String(await pickHostPort(port, local)) : "";
-    PortBindings[port] = [{ HostIp: local ? "127.0.0.1" : "", HostPort }];
+    PortBindings[port] = [{ HostIp: bindings[0], HostPort }];
   }
   return {
     Cmd: command && [...command],

@@ -21,7 +21,8 @@ export interface ContainerState {
   readonly health?: { readonly status: string; readonly lastOutput: string };
   /** The host's ports, by names such as "80/tcp". */
   readonly published: ReadonlyMap<string, number>;
-  readonly networks: readonly string[];
+  /** By name. Only a running container has an address. */
+  readonly networks: ReadonlyMap<string, { readonly id: string; readonly address: string }>;
   readonly tmpfs: readonly string[];
 }
 
@@ -39,7 +40,7 @@ function describe({ Id, State, Config, HostConfig, NetworkSettings }: ContainerI
   for (const [port, bindings] of Object.entries(NetworkSettings.Ports ?? {})) {
     // IPv4 and IPv6 may get different ports.
     const binding = bindings?.find(({ HostIp }) => !HostIp.includes(":")) ?? bindings?.[0];
-    if (binding) published.set(port, Number(binding.HostPort));
+    if (binding && Number(binding.HostPort) > 0) published.set(port, Number(binding.HostPort));
   }
   const { Health } = State;
   return {
@@ -56,7 +57,12 @@ function describe({ Id, State, Config, HostConfig, NetworkSettings }: ContainerI
       ? { status: Health.Status, lastOutput: Health.Log?.at(-1)?.Output ?? "" }
       : undefined,
     published,
-    networks: Object.keys(NetworkSettings.Networks ?? {}),
+    networks: new Map(
+      Object.entries(NetworkSettings.Networks ?? {}).map(([name, { NetworkID, IPAddress }]) => [
+        name,
+        { id: NetworkID, address: IPAddress },
+      ]),
+    ),
     tmpfs: Object.keys(HostConfig.Tmpfs ?? {}),
   };
 }

@@ -32,11 +32,13 @@ const kinds: Record<string, Record<string, Rule>> = {
   port: { port },
   command: { command: argv },
   healthy: { healthy: rule("true", (value) => value === true) },
+  exit: { exit: rule("an exit code from 0 to 255", (value) => between(value, 0, 255)) },
   until: { until: rule("a function", (value) => typeof value === "function") },
 };
 
 /** Each result has only the keys of its own kind, and an `http` has its port. */
 export function checkWaits(input: unknown, published: readonly number[]): Wait[] {
+  let hasExited = false;
   return (Array.isArray(input) ? Array.from(input) : [input]).map((item: unknown, index) => {
     const path = Array.isArray(input) ? `wait[${index}]` : "wait";
     anObject(item, path);
@@ -49,6 +51,13 @@ export function checkWaits(input: unknown, published: readonly number[]): Wait[]
     if (second)
       refuse(`\`${path}\` has both \`${kind}\` and \`${second}\`. To wait for several, give an array.`);
     objectOf(kinds[kind]!)(wait, path);
+
+    if (hasExited && kind !== "log" && kind !== "until") {
+      refuse(
+        `\`${path}.${kind}\` needs a running container. Only \`log\` and \`until\` can follow \`exit\`.`,
+      );
+    }
+    hasExited ||= kind === "exit";
 
     if (kind === "http" && !published.includes((wait.port ??= published[0]) as number)) {
       refuse(`\`${path}.http\` needs a published port. Add ${wait.port ?? "one"} to \`ports\`.`);

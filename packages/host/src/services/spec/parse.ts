@@ -6,7 +6,7 @@ import { argv, checkWaits, isPort } from "./check-waits.js";
 export interface ServiceSpec
   extends
     Spec,
-    Pick<ServiceOptions, "command" | "entrypoint" | "details">,
+    Pick<ServiceOptions, "command" | "entrypoint" | "details" | "onLog">,
     Partial<Pick<DatabaseServerOptions<object>, "createDatabase">> {
   readonly ports: readonly Port[];
   readonly aliases: readonly string[];
@@ -15,7 +15,11 @@ export interface ServiceSpec
   readonly reuse: boolean | "run";
   /** Whether to mount a borrowed Node now, since none can be copied into a read-only root later. */
   readonly mountsNode: boolean;
+  readonly numericHost: boolean;
 }
+
+/** An option for presets alone: the server refuses requests that name it by anything but an IP address. */
+export const numericHost = Symbol.for("vitest-in-container.numericHost");
 
 const arrayOf = (expected: string, accepts: (item: unknown) => boolean): Rule =>
   rule(`an array of ${expected}`, (value) => Array.isArray(value) && Array.from(value).every(accepts));
@@ -31,6 +35,7 @@ const rules: Record<string, Rule> = {
   wait: () => {},
   waitTimeout: rule("a positive number of milliseconds", (value) => typeof value === "number" && value > 0),
   reuse: rule(`true, false or "run"`, (value) => typeof value === "boolean" || value === "run"),
+  onLog: aFunction,
   details: aFunction,
   createDatabase: aFunction,
 };
@@ -51,7 +56,7 @@ export function parseServiceSpec(input: unknown, { root, defaults }: Run): Servi
   const options = (typeof input === "string" ? {} : input) as Partial<DatabaseServerOptions<object>>;
   objectOf(rules)(Object.fromEntries(Object.entries(options).filter(([key]) => key in rules)), "");
 
-  const { command, entrypoint, aliases = [], reuse = false, details, createDatabase } = options;
+  const { command, entrypoint, aliases = [], reuse = false, onLog, details, createDatabase } = options;
   const ports = [...new Set(options.ports)];
   const tcpPorts = ports.filter((port) => typeof port === "number");
   if (aliases.length > 0 && isBuiltIn(spec.network)) {
@@ -59,6 +64,11 @@ export function parseServiceSpec(input: unknown, { root, defaults }: Run): Servi
   }
   if (ports.length > 0 && (spec.network === "none" || spec.network === "host")) {
     refuse(`\`ports\` cannot be published with \`network: "${spec.network}"\`. Remove one of them.`);
+  }
+  const waits =
+    options.wait === undefined ? tcpPorts.map((port) => ({ port })) : checkWaits(options.wait, tcpPorts);
+  if (ports.length > 0 && waits.some((wait) => "exit" in wait)) {
+    refuse("a container that has exited has no `ports`. Remove them, or `wait.exit`.");
   }
   const mounts = Object.values(options.mounts ?? {});
   if (reuse === true && mounts.some((mount) => "volume" in mount && typeof mount.volume === "object")) {
@@ -70,11 +80,12 @@ export function parseServiceSpec(input: unknown, { root, defaults }: Run): Servi
     entrypoint,
     ports,
     aliases,
-    waits:
-      options.wait === undefined ? tcpPorts.map((port) => ({ port })) : checkWaits(options.wait, tcpPorts),
+    waits,
     waitTimeout: options.waitTimeout ?? 60_000,
     reuse,
     mountsNode: spec.readOnly && options.runtime !== undefined,
+    numericHost: numericHost in options,
+    onLog,
     details,
     createDatabase,
   };

@@ -18,10 +18,16 @@ export type Wait<Details = object> =
   | { http: string; port?: number; status?: number }
   | { command: readonly string[] }
   | { healthy: true }
+  | { exit: number }
   | { until: (service: Service<Details>) => boolean | void | PromiseLike<unknown> };
 
+/** Gets a line without its line break. */
+export type LogListener = (line: string, stream: "stdout" | "stderr") => void;
+
 export interface ServiceOptions<Details = object> extends ContainerOptions {
+  /** Replaces the image's CMD. No shell reads it. */
   command?: readonly string[];
+  /** Replaces the image's ENTRYPOINT. */
   entrypoint?: readonly string[];
   /** Published on free ports of the engine's machine; on its loopback address if that is this machine. */
   ports?: readonly Port[];
@@ -31,7 +37,9 @@ export interface ServiceOptions<Details = object> extends ContainerOptions {
   wait?: Wait<NoInfer<Details>> | readonly Wait<NoInfer<Details>>[];
   /** The limit in milliseconds for all of `wait`. The default is one minute. */
   waitTimeout?: number;
-  /** `"run"`: all who ask for this spec in a run get one container. `true`: later runs get it too. */
+  /** Called with each line as the container prints it, from its start until it is removed. Default: none. */
+  onLog?: LogListener;
+  /** `"run"`: all who ask for this spec in a run get one container. `true`: later runs get it too. Default: `false`. */
   reuse?: boolean | "run";
   /** Further properties of the service, such as a URL. Called for the host's address and for the internal one. */
   details?: (address: Address) => Details;
@@ -79,6 +87,11 @@ export interface ServiceControls extends AsyncDisposable {
   readFile(path: string): Promise<Buffer>;
   readFile(path: string, encoding: BufferEncoding): Promise<string>;
   writeFile(path: string, content: string | Uint8Array, options?: { mode?: number }): Promise<void>;
+  /**
+   * Copies what a folder of the container holds into `destination`, which is relative to the project's root.
+   * `skipped` names what was left out: links that lead outside the folder, devices, pipes and tmpfs mounts.
+   */
+  copyFolder(path: string, destination: string): Promise<{ skipped: string[] }>;
   processes(): Promise<ContainerProcess[]>;
   /** An HTTP request to the container port `port`, by default the first in `ports`. */
   fetch(path: string, init?: RequestInit & { port?: number }): Promise<Response>;

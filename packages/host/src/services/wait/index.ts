@@ -1,70 +1,64 @@
-import { ContainerError, indent, isContainerError, printable, reasonOf } from "../../errors.js";
-import type { ContainerState, ServiceContainer } from "../../container/index.js";
-import { attempt, withLimit } from "../../waiting.js";
+import { ContainerError } from "../../errors.js";
+import { withLimit } from "../../waiting.js";
 import type { ServiceSpec } from "../spec/parse.js";
-import type { Service, Wait } from "../spec/types.js";
+import type { Wait } from "../spec/types.js";
 import { forCommand } from "./command.js";
+import { forExit } from "./exit.js";
+import { notReady, timedOut } from "./failure.js";
 import { forHealthCheck } from "./healthy.js";
 import { forHttp } from "./http.js";
 import { forLog } from "./log.js";
 import { forPort } from "./port.js";
-import type { Strategy } from "./probe.js";
+import type { Strategy, Subject } from "./probe.js";
+import { forReachable } from "./reachable.js";
 import { forPredicate } from "./until.js";
+
+export { untilPublished } from "./published.js";
 
 function strategyOf(wait: Wait): Strategy {
   if ("log" in wait) return forLog(wait.log, wait.count);
   if ("http" in wait) return forHttp(wait.http, wait.port!, wait.status);
   if ("port" in wait) return forPort(wait.port);
   if ("command" in wait) return forCommand(wait.command);
+  if ("exit" in wait) return forExit(wait.exit);
   return "until" in wait ? forPredicate(wait.until) : forHealthCheck;
 }
 
+/** The TCP ports that none of the waits has shown to be reachable. */
+function unproven({ ports, waits }: ServiceSpec): number[] {
+  const requested = waits.map((wait) => "http" in wait && wait.port);
+  return ports.filter((port) => typeof port === "number").filter((port) => !requested.includes(port));
+}
+
 export async function untilReady(
-  container: ServiceContainer,
   spec: ServiceSpec,
-  { service, state }: { service: Service; state: ContainerState },
+  started: Omit<Subject, "signal" | "notYet">,
 ): Promise<void> {
   if (spec.waits.length === 0) return;
-  let [goal, lastReason] = ["", ""];
+  const { container } = started;
+  const strategies = [...spec.waits.map(strategyOf), ...unproven(spec).map(forReachable)];
+  const exitAt = spec.waits.findIndex((wait) => "exit" in wait);
+  let [goal, lastReason, hasFinished] = ["", "", false];
   const notYet = (reason: string): void => void (lastReason = reason);
-  const over = new AbortController();
-  container.untilStopped(over.signal).then(
-    () => over.abort(new ContainerError("it stopped")),
-    (error: unknown) => over.abort(error),
-  );
-  const message = (): string =>
-    `${spec.waitTimeout / 1000} s passed${lastReason && `, and ${lastReason}`}.\n` +
-    "If it only needs longer, raise `waitTimeout`";
 
+  const stopped = new AbortController();
+  container.untilStopped(stopped.signal).then(
+    () => stopped.abort(new ContainerError("it stopped")),
+    (error: unknown) => stopped.abort(error),
+  );
   try {
-    await withLimit({ ms: spec.waitTimeout, message, signal: over.signal }, async (signal) => {
-      for (const strategy of spec.waits.map(strategyOf)) {
+    await withLimit({ ms: spec.waitTimeout, message: () => timedOut(spec, lastReason) }, async (limit) => {
+      for (const [at, strategy] of strategies.entries()) {
         [goal, lastReason] = [strategy.goal, ""];
-        await strategy.wait({ container, signal, service, state, notYet });
+        const signal =
+          strategy.outlastsContainer || hasFinished ? limit : AbortSignal.any([limit, stopped.signal]);
+        await strategy.wait({ ...started, signal, notYet });
+        hasFinished ||= at === exitAt;
       }
     });
   } catch (error) {
-    throw await notReady(container, spec, goal, error);
+    throw await notReady(container, spec, goal, error, hasFinished);
   } finally {
-    over.abort();
+    stopped.abort();
   }
-}
-
-/** The error for a service that failed to become ready. An exit explains whatever else went wrong. */
-export async function notReady(
-  container: ServiceContainer,
-  spec: ServiceSpec,
-  goal: string,
-  error?: unknown,
-): Promise<Error> {
-  const state = await attempt(5000, (signal) => container.state(signal));
-  const reason =
-    state?.running === false
-      ? `it exited with code ${state.exitCode}${state.outOfMemory ? ", out of memory" : ""}`
-      : printable(reasonOf(error ?? "it stopped")).replace(/\.$/, "");
-  return new ContainerError(
-    `The service ${spec.label} did not become ready. While waiting for ${goal}: ${reason}.\n` +
-      `Its last log lines:\n${indent((await container.lastLogLines(20)) ?? "(they cannot be read)")}`,
-    error === undefined || isContainerError(error) ? undefined : { cause: error },
-  );
 }

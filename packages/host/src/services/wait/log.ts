@@ -1,32 +1,34 @@
 import { ContainerError } from "../../errors.js";
-import type { Strategy } from "./probe.js";
+import type { Strategy, Subject } from "./probe.js";
 
 export function forLog(pattern: string | RegExp, count = 1): Strategy {
   // Unlike `test`, `search` keeps no state in a global RegExp.
   const matches = (line: string): boolean =>
     typeof pattern === "string" ? line.includes(pattern) : line.search(pattern) >= 0;
   const shown = typeof pattern === "string" ? JSON.stringify(pattern) : String(pattern);
+
+  const seesEnough = async ({ container, since, signal, notYet }: Subject): Promise<boolean> => {
+    let seen = 0;
+    const enough = new AbortController();
+    const onLine = (line: string): void => {
+      if (!matches(line)) return;
+      if (++seen >= count) enough.abort();
+      else notYet(`seen ${seen} of ${count}`);
+    };
+    try {
+      await container.followLogs({ since, onLine }, AbortSignal.any([signal, enough.signal]));
+    } catch (error) {
+      if (seen < count) throw error;
+    }
+    return seen >= count;
+  };
   return {
     goal: `${count === 1 ? "a log line" : `${count} log lines`} with ${shown}`,
+    outlastsContainer: true,
     async wait(subject) {
-      let seen = 0;
-      const enough = new AbortController();
-      const signal = AbortSignal.any([subject.signal, enough.signal]);
-      try {
-        // What a restarted container wrote in its earlier life says nothing about now.
-        await subject.container.followLogs(
-          subject.state.finishedAt,
-          (line) => {
-            if (!matches(line)) return;
-            if (++seen >= count) enough.abort();
-            else subject.notYet(`seen ${seen} of ${count}`);
-          },
-          signal,
-        );
-      } catch (error) {
-        if (seen < count) throw error;
-      }
-      if (seen < count) throw new ContainerError("its logs ended");
+      // When a container exits, the engine may end the stream before it has sent the last lines.
+      if (!(await seesEnough(subject)) && !(await seesEnough(subject)))
+        throw new ContainerError("its logs ended");
     },
   };
 }

@@ -1,5 +1,5 @@
 import { isContainerError, reasonOf } from "../../errors.js";
-import type { ContainerState, ServiceContainer } from "../../container/index.js";
+import type { ServiceContainer } from "../../container/index.js";
 import { abortable, delay } from "../../waiting.js";
 import type { Service } from "../spec/types.js";
 
@@ -8,7 +8,10 @@ export interface Subject {
   readonly container: ServiceContainer;
   readonly signal: AbortSignal;
   readonly service: Service;
-  readonly state: ContainerState;
+  /** Of its main process, on the engine's machine. */
+  readonly pid: number;
+  /** The instant from which its logs count, or "" for all. */
+  readonly since: string;
   /** Records why the service does not count as ready yet, for the message of a failure. */
   notYet(reason: string): void;
 }
@@ -16,6 +19,8 @@ export interface Subject {
 export interface Strategy {
   /** Completes "waiting for …". */
   readonly goal: string;
+  /** Whether it can still pass after the container has stopped, and fails by itself if it does not. */
+  readonly outlastsContainer?: true;
   wait(subject: Subject): Promise<void>;
 }
 
