@@ -21,6 +21,7 @@ export const images = {
   postgres: name("postgres:test"),
   mariadb: name("mariadb:test"),
   rabbitmq: name("rabbitmq:test"),
+  chromium: name("chromium:test"),
 };
 
 export type ImageKey = keyof typeof images;

@@ -93,4 +93,11 @@ export const serverRecipes = {
     ],
     official: ["FROM rabbitmq:4"],
   },
+  chromium: {
+    os: ["chromium", "1"],
+    packages: ["busybox-static", "socat", "chromium-headless-shell", "fonts-dejavu-core"],
+    files: entrypoint("chromium"),
+    config: [path, `ENTRYPOINT ["docker-entrypoint.sh"]`, "EXPOSE 9222"],
+    official: ["FROM chromedp/headless-shell:stable"],
+  },
 } satisfies Record<string, Recipe>;

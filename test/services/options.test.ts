@@ -1,6 +1,7 @@
 import { expect, test } from "vitest";
 import { startContainer } from "vitest-in-container";
 import {
+  chromium,
   databaseFixture,
   mariadb,
   mysql,
@@ -30,6 +31,10 @@ test.for<[object, string]>([
   [{ wait: { log: "a", times: 2 } }, "unknown option `wait.times`"],
   [{ wait: { log: "a", count: 0 } }, "`wait.count` must be a positive whole number"],
   [{ wait: { log: "" } }, "`wait.log` must be"],
+  [{ wait: { exit: true } }, "`wait.exit` must be an exit code"],
+  [{ wait: [{ exit: 0 }, { command: ["true"] }] }, "`wait[1].command` needs a running container"],
+  [{ ports: [80], wait: { exit: 0 } }, "has exited has no `ports`"],
+  [{ onLog: true }, "`onLog` must be a function"],
   [{ wait: { http: "/" } }, "needs a published port"],
   [{ ports: [80], wait: { http: "/", port: 81 } }, "Add 81 to `ports`"],
   [{ ports: [80], wait: { http: "health" } }, "`wait.http` must be a path"],
@@ -41,13 +46,16 @@ test.for<[object, string]>([
 });
 
 test("the presets default to the official images, and a build replaces them", () => {
-  expect([postgres, mysql, mariadb, redis, rabbitmq, nginx].map((preset) => preset().image)).toEqual([
+  expect(
+    [postgres, mysql, mariadb, redis, rabbitmq, nginx, chromium].map((preset) => preset().image),
+  ).toEqual([
     "postgres:17",
     "mysql:8.4",
     "mariadb:11",
     "redis:7",
     "rabbitmq:4",
     "nginx:stable",
+    "chromedp/headless-shell:stable",
   ]);
   expect(postgres({ build: "./db" }).image).toBeUndefined();
 });
@@ -65,4 +73,19 @@ test("a preset refuses what would make its details wrong", () => {
   expect(() => redis({ password: "" })).toThrow("`password` must be a non-empty string");
   expect(() => postgres("postgres:16" as any)).toThrow("must be an object");
   expect(() => databaseFixture(nginx() as any)).toThrow("takes the result of postgres()");
+});
+
+test("MySQL and MariaDB refuse what their images would not escape", () => {
+  for (const preset of [mysql, mariadb]) {
+    expect(() => preset({ username: "o'neil" })).toThrow('`username` cannot contain "\'"');
+    expect(() => preset({ username: "corp\\bob" })).toThrow("`username` cannot contain");
+    expect(() => preset({ database: "a`b" })).toThrow("`database` cannot contain");
+  }
+  for (const password of ["it's", "a\\b", "a\nb", 'a"b#c']) {
+    expect(() => mysql({ password })).toThrow(/`password` cannot contain .* MySQL/);
+    expect(() => mariadb({ password, image: "mysql:9" })).toThrow("`password` cannot contain");
+    expect(mariadb({ password }).env).toMatchObject({ MYSQL_PASSWORD: password });
+    expect(mysql({ password, image: "mariadb:10" }).env).toMatchObject({ MYSQL_PASSWORD: password });
+  }
+  expect(mysql({ password: 'p@#$ "x' }).env).toMatchObject({ MYSQL_PASSWORD: 'p@#$ "x' });
 });

@@ -1,5 +1,6 @@
 import "../vitest/lifecycle/index.js";
 
+export { chromium } from "../services/presets/chromium.js";
 export { mariadb, mysql } from "../services/presets/mysql.js";
 export { nginx } from "../services/presets/nginx.js";
 export { postgres } from "../services/presets/postgres.js";

@@ -1,0 +1,37 @@
+import { numericHost } from "../spec/parse.js";
+import type { ServiceOptions } from "../spec/types.js";
+import { endpoint, overlay, split, type Endpoint, type PresetOptions } from "./preset.js";
+
+const flags = [
+  // The engine's /dev/shm has 64 MiB, which a few pages fill.
+  "--disable-dev-shm-usage",
+  // The browser asks for nothing but what the test sends it to.
+  "--disable-background-networking",
+  "--disable-component-update",
+  "--disable-domain-reliability",
+  "--disable-sync",
+  "--disable-quic",
+  "--no-first-run",
+];
+
+/**
+ * Headless Chromium. Give `url` to Playwright's `connectOverCDP()`, or to Puppeteer's `connect()` as `browserURL`.
+ * `command` adds flags. Another `image` must take flags as its command, and serve DevTools on port 9222.
+ */
+export function chromium(options: PresetOptions<Endpoint> = {}): ServiceOptions<Endpoint> {
+  const [, { command = [], ...rest }] = split<Endpoint, Record<never, string>>(options, {});
+  const preset = {
+    image: "chromedp/headless-shell:stable",
+    // Anything but an array is left for startContainer() to refuse.
+    command: Array.isArray(command) ? [...flags, ...command] : command,
+    ports: [9222],
+    // The image's relay listens before the browser does.
+    wait: { http: "/json/version", port: 9222 },
+    details: (address) => endpoint("http", address, 9222),
+  } satisfies ServiceOptions<Endpoint>;
+  // Against DNS rebinding, DevTools answers only under an IP address or "localhost".
+  return overlay<Endpoint, ServiceOptions<Endpoint>>(
+    { ...preset, [numericHost]: true } as typeof preset,
+    rest,
+  );
+}
