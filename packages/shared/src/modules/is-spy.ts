@@ -1,8 +1,7 @@
 import { types } from "node:util";
 import type { Mock } from "vitest";
-import type { AnyFunction } from "../protocol/roots.js";
 
-export type Spy = Mock<AnyFunction>;
+export type Spy = Mock<(this: unknown, ...args: unknown[]) => unknown>;
 
 /** Stricter than `vi.isMockFunction`, which also accepts a wrapper that copied a spy's properties, as `promisify` does. */
 export function isSpy(value: unknown): value is Spy {

@@ -19,8 +19,7 @@ export interface CallSettings {
   readonly role: CallRole;
 }
 
-/** The name of an error which says that a feature cannot work in a container. */
-export const UNSUPPORTED_ERROR = "UnsupportedInContainerError";
+export { UNSUPPORTED_ERROR } from "../values/refusal.js";
 
 export type CallRole = "body" | "hook" | "function";
 export type HookKind = "onTestFinished" | "onTestFailed";

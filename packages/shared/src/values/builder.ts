@@ -1,4 +1,3 @@
-import type { Modules } from "../modules/manifest.js";
 import {
   addPrivateMembers,
   classMember,
@@ -13,7 +12,7 @@ import { supplyLateMethods } from "./late-methods.js";
 import type { Factory, Heads, Resolved } from "./nodes.js";
 import { findDifference } from "./outline.js";
 import { ReadNode, valueOf, type ReadSlot } from "./reader.js";
-import type { Revivers } from "./types.js";
+import type { Modules, Revivers } from "./types.js";
 
 const RUN_CODE = new Set([
   Kind.Module,

@@ -1,6 +1,5 @@
 import { builtin } from "./builtin.js";
 import { types } from "node:util";
-import type { Modules } from "../modules/manifest.js";
 import {
   ancestryOf,
   constructorOf,
@@ -17,7 +16,7 @@ import { Graph, pathText } from "./graph.js";
 import type { ExportPlace, Head, Shape } from "./nodes.js";
 import { privateFieldsOf } from "./private-fields.js";
 import { an, Refusal } from "./refusal.js";
-import type { Encoded } from "./types.js";
+import type { Encoded, Modules } from "./types.js";
 
 /** What the host can recognize in the values that come back. */
 export interface Origins {

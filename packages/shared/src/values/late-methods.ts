@@ -1,6 +1,6 @@
-import { UNSUPPORTED_ERROR } from "../protocol/messages.js";
 import type { Kind } from "./format.js";
 import type { Heads } from "./nodes.js";
+import { UNSUPPORTED_ERROR } from "./refusal.js";
 
 // Some code puts methods on a prototype only when the first instance is made. In the container no constructor runs
 // for a copied instance, so it would lack them.

@@ -1,3 +1,6 @@
+/** The name of an error which says that a feature cannot work in a container. */
+export const UNSUPPORTED_ERROR = "UnsupportedInContainerError";
+
 /** Why a value cannot travel. The code that catches it adds the path to the value. */
 export class Refusal extends Error {
   constructor(

@@ -1,11 +1,10 @@
-import type { Modules } from "../modules/manifest.js";
 import { Builder, runsCode } from "./builder.js";
 import { constructorOf } from "./built-in-types.js";
 import { encode, encodeLeniently, type Origins } from "./encode.js";
 import { isObject, Kind } from "./format.js";
 import type { Scope } from "./nodes.js";
 import { ReadNode, readNodes, valueOf, type ReadSlot } from "./reader.js";
-import type { EarlyRoots, Encoded, Revived, Revivers } from "./types.js";
+import type { EarlyRoots, Encoded, Modules, Revived, Revivers } from "./types.js";
 import { startWatching } from "./watch.js";
 
 /**

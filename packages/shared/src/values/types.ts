@@ -38,3 +38,15 @@ export interface Change {
   /** Of the value as it is now. */
   readonly digest: string | undefined;
 }
+
+/** The modules of one call, each in a fresh state. */
+export interface Modules {
+  /** Evaluates a module requested as "loaded". The namespace has the shape that Vitest gives it on the host. */
+  load(id: string): Promise<Record<string, unknown>>;
+  /** The value of the capture's script with this index. */
+  script(index: number): unknown;
+  /** What Vitest's wrapper or instrumenter declares for a module: `__vite_ssr_import_meta__`, `require`, `cov_…`. */
+  moduleVariable(moduleId: string, name: string): unknown;
+  /** The modules evaluated so far. */
+  loaded(): Iterable<readonly [id: string, namespace: Record<string, unknown>]>;
+}

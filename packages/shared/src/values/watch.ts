@@ -1,10 +1,9 @@
-import type { Modules } from "../modules/manifest.js";
 import { isObject, Kind } from "./format.js";
 import type { Scope } from "./nodes.js";
 import { slotOf } from "./private-fields.js";
 import type { ReadNode } from "./reader.js";
 import { digestOf, followPath, stateOf, type State } from "./state.js";
-import type { Change, Watch } from "./types.js";
+import type { Change, Modules, Watch } from "./types.js";
 
 /** Of the objects that the container made for itself, which may lead to all of Node. Copies have no limit. */
 const MOST_OWN_OBJECTS = 10_000;

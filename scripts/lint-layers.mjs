@@ -1,0 +1,105 @@
+// oxlint rules for the direction of imports. docs/architecture.md has the same table.
+import * as fs from "node:fs";
+import { dirname, join, relative, resolve, sep } from "node:path";
+
+/** The folders of packages/host/src. Each imports only from its own row, from rows below, and from loose files. */
+const HOST_LAYERS = [
+  ["entries"],
+  ["vitest", "pool"],
+  ["services", "cli"],
+  ["capture"],
+  ["bundle"],
+  ["project"],
+  ["channel"],
+  ["container"],
+];
+/** The reaper is a process of its own, which must start without the rest of the container layer. */
+const PAST_THE_FRONT = new Set(["host/src/entries/reaper.ts"]);
+
+/** Each check gets two paths below packages/, split into their parts, and returns what is wrong with that import. */
+const checks = {
+  packages([from], [to]) {
+    if (from !== to && to !== "shared")
+      return `${from} must not import ${to}. Move what both need to packages/shared.`;
+  },
+
+  layers(from, to) {
+    if (from[0] !== "host" || to[0] !== "host" || !folderAt(to, 2)) return;
+    const [mine, theirs] = [folderAt(from, 2), folderAt(to, 2)];
+    const rowOf = (folder) => (folder ? HOST_LAYERS.findIndex((row) => row.includes(folder)) : Infinity);
+    const unknown = [mine, theirs].find((folder) => rowOf(folder) < 0);
+    if (unknown)
+      return `${unknown}/ has no layer. Add it to scripts/lint-layers.mjs and docs/architecture.md.`;
+    if (rowOf(theirs) < rowOf(mine))
+      return `${mine ? `${mine}/` : from.at(-1)} must not import ${theirs}/, which is above it in docs/architecture.md.`;
+  },
+
+  "container-front"(from, to) {
+    const isInside = (path) => path.slice(0, 3).join("/") === "host/src/container";
+    if (!isInside(to) || isInside(from) || to[3] === "index.js" || PAST_THE_FRONT.has(from.join("/"))) return;
+    return "Outside container/, import it only through container/index.js.";
+  },
+
+  "one-way"(from, to, root) {
+    const depth = from.findIndex((part, index) => part !== to[index]);
+    const [mine, theirs] = [folderAt(from, depth), folderAt(to, depth)];
+    if (depth < 2 || !mine || !theirs) return;
+    const parent = join(root, ...from.slice(0, depth));
+    const ways = new Map([[theirs, `${mine}/ → ${theirs}/`]]);
+    for (const [folder, way] of ways) {
+      for (const next of siblingsImportedBy(parent, folder))
+        if (!ways.has(next)) ways.set(next, `${way} → ${next}/`);
+    }
+    if (ways.has(mine)) return `Sibling folders must import one way, but ${ways.get(mine)}.`;
+  },
+};
+
+/** Undefined where the path has its file's name. */
+const folderAt = (path, depth) => (depth < path.length - 1 ? path[depth] : undefined);
+
+const siblings = new Map();
+
+function siblingsImportedBy(parent, name) {
+  const folder = join(parent, name);
+  if (!siblings.has(folder)) {
+    const files = fs.existsSync(folder) ? fs.readdirSync(folder, { recursive: true }) : [];
+    const imported = files
+      .filter((file) => file.endsWith(".ts"))
+      .map((file) => join(folder, file))
+      .flatMap((file) =>
+        Array.from(
+          fs.readFileSync(file, "utf8").matchAll(/\b(?:from |import ?\(?)"(\.[^"]+)"/g),
+          ([, specifier]) => folderAt(relative(parent, resolve(dirname(file), specifier)).split(sep), 0),
+        ),
+      );
+    siblings.set(folder, new Set(imported.filter((other) => other && other !== "..")));
+  }
+  return siblings.get(folder);
+}
+
+const ruleFor = (check) => ({
+  create(context) {
+    const [, root] = /^(.*[\\/]packages)[\\/]\w+[\\/]src[\\/]/.exec(context.filename) ?? [];
+    if (!root) return {};
+    const partsOf = (file) => relative(root, file).split(sep);
+    const visit = ({ source }) => {
+      if (typeof source?.value !== "string" || !source.value.startsWith(".")) return;
+      const imported = resolve(dirname(context.filename), source.value);
+      const message = check(partsOf(context.filename), partsOf(imported), root);
+      if (message) context.report({ node: source, message });
+    };
+    const kinds = [
+      "ImportDeclaration",
+      "ImportExpression",
+      "ExportNamedDeclaration",
+      "ExportAllDeclaration",
+      "TSImportType",
+    ];
+    return Object.fromEntries(kinds.map((kind) => [kind, visit]));
+  },
+});
+
+export default {
+  meta: { name: "layers" },
+  rules: Object.fromEntries(Object.entries(checks).map(([name, check]) => [name, ruleFor(check)])),
+};

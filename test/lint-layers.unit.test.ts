@@ -1,0 +1,55 @@
+import { spawnSync } from "node:child_process";
+import * as fs from "node:fs";
+import { tmpdir } from "node:os";
+import { dirname, join } from "node:path";
+import { expect, onTestFinished, test } from "vitest";
+
+const checkout = join(import.meta.dirname, "..");
+
+/** For each file below packages/: its text, and the rules that it breaks. */
+const samples: Record<string, [string, ...string[]]> = {
+  "shared/src/a/host.ts": [`import "../../../host/src/errors.js";`, "packages"],
+  "shared/src/a/agent.ts": [`export * from "../../../agent/src/a.js";`, "packages"],
+  "agent/src/host.ts": [`export type { A } from "../../host/src/errors.js";`, "packages"],
+  "host/src/agent.ts": [`await import("../../agent/src/a.js");`, "packages"],
+  "agent/src/shared.ts": [`import "../../shared/src/a/b.js";`],
+  "host/src/bundle/up.ts": [`import "../capture/index.js";`, "layers"],
+  "host/src/channel/up.ts": [`export type A = import("../project/a.js").A;`, "layers"],
+  "host/src/loose.ts": [`import "./channel/a.js";`, "layers"],
+  "host/src/new/a.ts": [`import "../channel/a.js";`, "layers"],
+  "host/src/pool/down.ts": [
+    `import "../services/a.js"; import "../container/index.js"; import "../errors.js";`,
+  ],
+  "host/src/cli/past.ts": [`import "../container/engine/engine.js";`, "container-front"],
+  "host/src/container/a/inside.ts": [`import "../engine/engine.js";`],
+  "agent/src/one/a.ts": [`import "../two/b.js";`, "one-way"],
+  "agent/src/two/deep/a.ts": [`import "../../three/b.js";`, "one-way"],
+  "agent/src/three/a.ts": [`import "../one/b.js";`, "one-way"],
+  "agent/src/four/a.ts": [`import "../one/b.js";`],
+  "agent/src/longest.ts": ["console.log();\n".repeat(250)],
+  "agent/src/too-long.ts": ["console.log();\n".repeat(251), "max-lines"],
+};
+
+test("the linter refuses each import against the layers, and a long file", () => {
+  const cwd = fs.mkdtempSync(join(tmpdir(), "vic-"));
+  onTestFinished(() => fs.rmSync(cwd, { recursive: true }));
+  for (const path of [".oxlintrc.json", "scripts/lint-layers.mjs"])
+    fs.cpSync(join(checkout, path), join(cwd, path));
+  for (const [path, [text]] of Object.entries(samples)) {
+    fs.mkdirSync(dirname(join(cwd, "packages", path)), { recursive: true });
+    fs.writeFileSync(join(cwd, "packages", path), text);
+  }
+  const oxlint = join(checkout, "node_modules/oxlint/bin/oxlint");
+  const { stdout, status } = spawnSync(process.execPath, [oxlint, "--format=json"], {
+    cwd,
+    encoding: "utf8",
+  });
+  const found = JSON.parse(stdout).diagnostics.map(
+    ({ filename, code }) => `${filename} ${/\((.*)\)/.exec(code)[1]}`,
+  );
+  const expected = Object.entries(samples).flatMap(([path, [, ...rules]]) =>
+    rules.map((rule) => `packages/${path} ${rule}`),
+  );
+  expect(found.sort()).toEqual(expected.sort());
+  expect(status).toBe(1);
+});
