@@ -6,6 +6,7 @@ import { images } from "../../images/names.js";
 import { built } from "./support/derive.js";
 import { docker, failureOf, unique } from "./support/engine.js";
 import { folderWith } from "./support/files.js";
+import { freePort } from "./support/server.js";
 
 const image = images.node20;
 const read = (path) => fs.readFileSync(path, "utf8");
@@ -79,17 +80,25 @@ test("a workdir that exists or is mounted keeps its owner, and a read-only root 
 
 test("services and factories take them too", async () => {
   using host = folderWith({ "app.env": "A=1" });
+  const HostPort = String(await freePort());
   await using service = await startContainer({
     image,
     entrypoint: ["sleep", "600"],
     user: "1234",
     workdir: "/service",
     envFile: [join(host.path, "app.env")],
-    hostConfig: { ExtraHosts: ["db.test:192.0.2.1"] },
+    hostConfig: {
+      ExtraHosts: ["db.test:192.0.2.1"],
+      PortBindings: { 81: [{ HostIp: "127.0.0.1", HostPort }] },
+    },
+    ports: [80],
+    wait: [],
     files: { "/etc/mine": { content: "", owner: "1234:5" } },
   });
   const script = "touch written && echo $A && stat -c %u:%g /etc/mine && grep -o db.test /etc/hosts";
   expect((await service.exec(["sh", "-c", script])).stdout).toBe("1\n1234:5\ndb.test\n");
+  expect(await docker(["port", service.id, "81"])).toBe(`127.0.0.1:${HostPort}`);
+  expect(await docker(["port", service.id, "80"])).toBe(`127.0.0.1:${service.ports[80]}`);
 
   const spec = { factory: () => service, workdir: "/test", files: { "/b": { content: "", owner: "node" } } };
   expect(await inContainer(spec, () => [".", "/b"].map(ownerOf))()).toEqual(["1234:1234", "1000:1000"]);

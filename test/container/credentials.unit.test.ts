@@ -1,5 +1,5 @@
-import { delimiter } from "node:path";
-import { expect, test } from "vitest";
+import { delimiter, join } from "node:path";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { credentialsFor } from "../../packages/host/src/container/images/credentials.js";
 import { registryOf } from "../../packages/host/src/container/spec/mirror.js";
 import { splitReference } from "../../packages/host/src/container/images/pull.js";
@@ -56,4 +56,24 @@ test("each registry gets its own credentials and no other's", async () => {
   const broken = await failureOf(find("broken.test"));
   expect(broken).toContain("docker-credential-broken failed for broken.test (exit code 2)");
   expect(broken).not.toContain("hunter2");
+});
+
+test("on Windows a .cmd helper goes through cmd.exe, with its path in a variable", async () => {
+  const name = "a & %b%";
+  using folder = folderWith({
+    "config.json": JSON.stringify({ credsStore: name }),
+    [`docker-credential-${name}.cmd`]: "",
+  });
+  // It stands in for cmd.exe, and answers with what it was given.
+  const shell = `#!/usr/bin/env node
+    console.log(JSON.stringify({ Username: process.env.VITEST_IN_CONTAINER_HELPER, Secret: process.argv.at(-1) }))`;
+  writeFiles(folder.path, { "shell.cjs": shell }, 0o755);
+  const platform = vi.spyOn(process, "platform", "get").mockReturnValue("win32");
+  onTestFinished(() => platform.mockRestore());
+  const PATH = `"${folder.path}"${delimiter}${process.env.PATH}`;
+  const env = { DOCKER_CONFIG: folder.path, PATH, ComSpec: join(folder.path, "shell.cjs") };
+  expect(await credentialsFor("a.test", env)).toMatchObject({
+    username: join(folder.path, `docker-credential-${name}.cmd`),
+    password: '""%VITEST_IN_CONTAINER_HELPER%" get"',
+  });
 });

@@ -69,6 +69,20 @@ test("an array replaces it, on a borrowed Node under a read-only root, and 4 MiB
   expect(sent.equals(bytes)).toBe(true);
 });
 
+test("one that is a Node program works in an image without a shell", async () => {
+  const program = `process.env.GREETING = "hello"; process.env.NODE_OPTIONS = "--no-warnings";
+    require("child_process").spawnSync(process.argv[2], process.argv.slice(3), { stdio: "inherit" });`;
+  const files = { "/entry.cjs": { content: program } };
+  const spec = { image: images.distroless, files, entrypoint: ["/nodejs/bin/node", "/entry.cjs"] };
+  expect(await inContainer(spec, facts)()).toEqual([
+    "/nodejs/bin/node",
+    65532,
+    "hello",
+    "--no-warnings",
+    "EACCES",
+  ]);
+});
+
 test("an entrypoint that does not run its arguments is named", async () => {
   const run = (entrypoint) => failureOf(inContainer({ image: images.node20, entrypoint }, () => {})());
   expect(await run(["sh", "-c", 'echo "set DB_URL first"; exit 3; "$@"'])).toMatch(

@@ -25,23 +25,24 @@ async function endOf(node) {
 const hog = `for (const all = []; ; ) all.push(Buffer.alloc(1e7, 1));`;
 
 describe.for([
-  ["a main process", false],
-  ["an exec", true],
-] as const)("the end of %s is explained", ([, byExec]) => {
+  ["a main process", false, {}],
+  ["an exec", true, {}],
+  ["a process under an entrypoint", false, { entrypoint: ["env"] }],
+] as const)("the end of %s is explained", ([, byExec, options]) => {
   test("killed", async () => {
-    await using node = await launch({}, byExec);
+    await using node = await launch(options, byExec);
     await docker(["kill", node.facts.id]);
     expect(await endOf(node)).toBe("the container was killed or stopped from outside");
   });
 
   test("out of memory", async () => {
-    await using node = await launch({ memory: "64m" }, byExec);
+    await using node = await launch({ ...options, memory: "64m" }, byExec);
     node.stdio.write(hog);
     expect(await endOf(node)).toBe("the container ran out of memory (its limit is 64 MiB; raise `memory`)");
   });
 
   test("an exit, with the end of stderr and no terminal codes", async () => {
-    await using node = await launch({}, byExec);
+    await using node = await launch(options, byExec);
     node.stdio.write(
       `process.stderr.write("x".repeat(1e6) + "\\n\\x1b[2Jlast\\x08 words", () => process.exit(3))`,
     );
@@ -79,8 +80,8 @@ test("joins a network, twice", async () => {
   expect(await docker(["network", "inspect", network])).toContain(node.facts.id);
 });
 
-test("a kept container can be entered with the command that it gives", async () => {
-  const node = await launch({ files: { "/evidence": { content: "still here" } } }, true);
+test.for([false, ["env"]])("a kept container can be entered (entrypoint %j)", async (entrypoint) => {
+  const node = await launch({ entrypoint, files: { "/evidence": { content: "still here" } } }, true);
   onTestFinished(() => docker(["rm", "--force", node.facts.id]).then(() => {}));
   const [client, ...args] = (await node.keep()).split(" ");
   await node[Symbol.asyncDispose]();

@@ -122,8 +122,10 @@ test("mounts", async () => {
   expect(read(join(host.path, "out.txt"))).toBe("written");
 });
 
-test("a container starts and goes while the host's timers are fake", async () => {
+test("a container starts and goes while the host's timers and AbortController are fake", async () => {
   vi.useFakeTimers();
+  vi.stubGlobal("AbortController", class {});
+  onTestFinished(() => void vi.unstubAllGlobals());
   onTestFinished(() => void vi.useRealTimers());
   const id = await inContainer(image, () => hostname())();
   vi.useRealTimers();

@@ -1,4 +1,4 @@
-import { expect, test, vi } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { credentialsFor } from "../../packages/host/src/container/images/credentials.js";
 import { mirroredNames } from "../../packages/host/src/container/spec/mirror.js";
 import { parseSpec } from "../../packages/host/src/container/spec/parse.js";
@@ -109,6 +109,14 @@ test.for([
   ["docker.io.test/a", []],
 ] as const)("a mirror has %s as %j", ([image, names]) => {
   expect(mirroredNames(image, "m")).toEqual(names);
+});
+
+test("on Windows, a key of `files` may be a path of the host", () => {
+  const files = { "c:\\my app\\fixtures": { content: "" } };
+  expect(() => parse({ files })).toThrow("are absolute paths");
+  const platform = vi.spyOn(process, "platform", "get").mockReturnValue("win32");
+  onTestFinished(() => platform.mockRestore());
+  expect(parse({ files }).files[0].path).toBe("/C/my app/fixtures");
 });
 
 test("DOCKER_AUTH_CONFIG comes before the stored credentials", async () => {

@@ -11,15 +11,15 @@ import { ContainerError } from "../../errors.js";
 import { attempt, delay } from "../../waiting.js";
 import { removeBelongings, type Belongings } from "./sweep.js";
 
-/** What to remove when the run's process is gone. Each will replaces the one before. */
-export interface Will {
+/** What to remove when the run's process is gone. Each list replaces the one before. */
+export interface CleanupList {
   readonly engines: readonly (Belongings & { readonly endpoint: Endpoint })[];
   readonly folder?: string;
 }
 
 export interface Reaper {
-  update(will: Will): void;
-  /** Makes it carry out the last will now. */
+  update(list: CleanupList): void;
+  /** Makes it work through the last list now. */
   release(): void;
 }
 
@@ -45,7 +45,7 @@ export function startReaper(): Promise<Reaper> {
       child.unref();
       const pipe = (child.stdin as Socket).unref().on("error", () => {});
       resolve({
-        update: (will) => void pipe.write(`${JSON.stringify(will)}\n`),
+        update: (list) => void pipe.write(`${JSON.stringify(list)}\n`),
         release: () => void pipe.end(),
       });
     });
@@ -54,17 +54,17 @@ export function startReaper(): Promise<Reaper> {
 
 /** The reaper's own side. */
 export async function reap(input: Readable): Promise<void> {
-  let will: Will = { engines: [] };
+  let list: CleanupList = { engines: [] };
   for await (const line of createInterface({ input })) {
     try {
-      will = JSON.parse(line) as Will;
+      list = JSON.parse(line) as CleanupList;
     } catch {
       // The writer died in the middle of a line.
     }
   }
-  if (will.folder) rmSync(will.folder, { recursive: true, force: true });
+  if (list.folder) rmSync(list.folder, { recursive: true, force: true });
   await Promise.all(
-    will.engines.map(async (belongings) => {
+    list.engines.map(async (belongings) => {
       for (const pause of pausesBetweenLooksMs) {
         await delay(pause);
         await attempt(60_000, async () => removeBelongings(await connectTo(belongings.endpoint), belongings));

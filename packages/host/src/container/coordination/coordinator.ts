@@ -55,13 +55,13 @@ export class Coordinator {
         const sweep = !this.#endpoints.has(endpoint.host);
         this.#endpoints.set(endpoint.host, endpoint);
         this.#reaper ??= startReaper();
-        await this.#updateWill();
+        await this.#updateReaper();
         return { sweep };
       },
       report: async (holdings) => {
         member.holdings = holdings;
         if (holdings.forRun) this.#runResources++;
-        await this.#updateWill();
+        await this.#updateReaper();
       },
       pull: (image, platform) =>
         this.#once(member, [image, platform], async (job) => {
@@ -100,7 +100,7 @@ export class Coordinator {
 
   async close(): Promise<void> {
     await this.reset();
-    await this.#updateWill().catch(() => {});
+    await this.#updateReaper().catch(() => {});
     (await this.#reaper?.catch(() => undefined))?.release();
   }
 
@@ -142,7 +142,7 @@ export class Coordinator {
     }));
   }
 
-  async #updateWill(): Promise<void> {
+  async #updateReaper(): Promise<void> {
     (await this.#reaper)?.update({ engines: this.#isIdle ? [] : this.#belongings(), folder: this.#folder });
   }
 }

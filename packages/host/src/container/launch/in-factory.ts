@@ -15,7 +15,7 @@ import { borrowedNode, borrowNode, copyBorrowedNode, hasBorrowedNode } from "./b
 import { findNode } from "./find.js";
 import { execNode, splitNodeOptions, type Launch, type Launching } from "./launched.js";
 
-/** Marks a container that its owner goes on using. */
+/** Marks a container that its owner goes on using, such as a service, so that it is not removed after the test. */
 const lent = Symbol.for("vitest-in-container.lent");
 
 /** The members by which the containers of dockerode, Testcontainers and `startContainer()` differ. */

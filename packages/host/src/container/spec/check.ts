@@ -1,6 +1,7 @@
 import { posix } from "node:path";
 import { isUint8Array } from "node:util/types";
 import type { InContainerOptions } from "../options.js";
+import { containerPathOf } from "./container-path.js";
 import { checkHostConfig } from "./host-config.js";
 import type { Rule } from "./rules.js";
 import {
@@ -40,7 +41,7 @@ const variables = recordOf((key, path) => {
 }, text);
 
 const containerPath: Rule = (key, path) => {
-  if (!isText(key) || !key.startsWith("/") || posix.resolve(key) === "/") {
+  if (!isText(key) || !containerPathOf(key).startsWith("/") || posix.resolve("/", key) === "/") {
     refuse(`the keys of \`${path}\` are absolute paths below "/", but one is ${describeValue(key)}.`);
   }
 };

@@ -9,6 +9,7 @@ import type {
   Mount,
 } from "../options.js";
 import { checkSpec, creationOptions, type Dialect } from "./check.js";
+import { containerPathOf } from "./container-path.js";
 import { readEnvFiles } from "./env-file.js";
 import { mountPointsOf, reachesOutside, splitHostConfig, type MountPoint } from "./host-config.js";
 import { refuse } from "./rules.js";
@@ -186,7 +187,10 @@ function sortKeys<T>(record: Record<string, T>): Record<string, T> {
 
 function byPath<T>(defaults: Record<string, T> = {}, own: Record<string, T> = {}): [string, T][] {
   const entries = [...Object.entries(defaults), ...Object.entries(own)];
-  const normalized = entries.map(([path, value]): [string, T] => [posix.resolve(path), value]);
+  const normalized = entries.map(([path, value]): [string, T] => [
+    posix.resolve(containerPathOf(path)),
+    value,
+  ]);
   return Object.entries(sortKeys(Object.fromEntries(normalized)));
 }
 

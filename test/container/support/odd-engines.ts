@@ -1,0 +1,60 @@
+// Relays in front of the real engine, each with one trait of an engine that cannot be had here.
+import { once } from "node:events";
+import { createServer, type Socket } from "node:net";
+import { join } from "node:path";
+import { findEngine } from "../../../packages/host/src/container/engine/engine.js";
+import { temporaryFolder } from "./server.js";
+
+async function startRelay(scheme: string, serve: (client: Socket, upstream: Socket) => void) {
+  const [engine, folder, sockets] = [await findEngine(), temporaryFolder(), new Set<Socket>()];
+  const server = createServer({ allowHalfOpen: true }, (client) => {
+    const upstream = engine.dial() as Socket;
+    for (const socket of [client, upstream]) sockets.add(socket.on("error", () => client.destroy()));
+    client.on("close", () => upstream.destroy());
+    serve(client, upstream);
+  });
+  const path = join(folder.path, "engine.sock");
+  await once(server.listen(path), "listening");
+  return {
+    env: { DOCKER_HOST: `${scheme}://${path}` },
+    [Symbol.dispose]() {
+      server.close();
+      for (const socket of sockets) socket.destroy();
+      folder[Symbol.dispose]();
+    },
+  };
+}
+
+/** As libuv treats a named pipe on Windows: ending one direction closes both. */
+export function engineWithoutHalfClose(scheme = "npipe") {
+  return startRelay(scheme, (client, upstream) => {
+    client.pipe(upstream).pipe(client);
+    client.once("end", () => client.destroy());
+  });
+}
+
+/** Refuses `POST /session`. With `http2` it takes gRPC directly, as API 1.53 does, by way of the engine's `/grpc`. */
+export async function engineWithoutSession({ http2 }: { http2: boolean }) {
+  const seen = { refused: 0, http2: 0 };
+  const relay = await startRelay("unix", async (client, upstream) => {
+    const first: Buffer = await new Promise((resolve) =>
+      client.once("data", (data) => (client.pause(), resolve(data))),
+    );
+    const isHttp2 = first.toString().startsWith("PRI * HTTP/2.0");
+    if (isHttp2 ? !http2 : /^POST \S*\/session /.test(first.toString())) {
+      seen.refused++;
+      return void client.end("HTTP/1.1 404 Not Found\r\nContent-Length: 0\r\nConnection: close\r\n\r\n");
+    }
+    if (isHttp2) {
+      seen.http2++;
+      upstream.write("POST /grpc HTTP/1.1\r\nHost: docker\r\nConnection: Upgrade\r\nUpgrade: h2c\r\n\r\n");
+      const answer: Buffer = await new Promise((resolve) =>
+        upstream.once("data", (data) => (upstream.pause(), resolve(data))),
+      );
+      client.write(answer.subarray(answer.indexOf("\r\n\r\n") + 4));
+    }
+    upstream.write(first);
+    client.pipe(upstream).pipe(client);
+  });
+  return { ...relay, seen };
+}
