@@ -62,7 +62,7 @@ export function createService(run: Run, spec: ServiceSpec, placement: Placement)
   const lent = { id, [Symbol.for("vitest-in-container.lent")]: true };
   register(service, {
     travel: { data: { id, ...inside }, network, hostOnly: Object.keys(members) },
-    spec: { factory: () => (inUse(), lent), runtime: spec.runtime, shared: false },
+    spec: { factory: () => (inUse(), lent), runtime: spec.runtime, mirror: spec.mirror, shared: false },
     logs,
   });
   return service;

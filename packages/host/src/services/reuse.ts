@@ -1,7 +1,8 @@
-import { digestOfFiles, discard, keptPrefix, serviceEngine, type Run } from "../container/index.js";
+import { discard, serviceEngine, type Run } from "../container/index.js";
 import { digestOf } from "../digest.js";
 import { launch, serviceIn, withStartLimit } from "./launch.js";
 import { networksOf, type Reach } from "./reach.js";
+import { reusedName } from "./reused-name.js";
 import type { ServiceSpec } from "./spec/parse.js";
 import type { Service } from "./spec/types.js";
 
@@ -15,9 +16,10 @@ export async function reuseService(
   where: Omit<Reach, "alias">,
 ): Promise<Service> {
   const { member } = run;
-  const key = await keyOf(run, spec);
+  const engine = await serviceEngine(run);
+  const imageId = await withStartLimit(spec, (signal) => engine.imageId(spec, signal));
+  const name = await reusedName(spec, imageId, member.runId);
   const kept = spec.reuse === true;
-  const name = kept ? `${keptPrefix}service-${key}` : `vitest-in-container-service-${member.runId}-${key}`;
   const reach = { ...where, alias: `service-${digestOf(name)}` };
 
   return member.exclusive(name, async () => {
@@ -26,7 +28,7 @@ export async function reuseService(
       if (found) return found;
 
       const { created, service } = await launch(run, spec, reach, kept ? "process" : "run");
-      const container = (await serviceEngine(run)).container(created.id);
+      const container = engine.container(created.id);
       let named = false;
       try {
         named = await withStartLimit(spec, (signal) => container.rename(name, signal));
@@ -71,19 +73,4 @@ async function findService(
   // Once for each start of the container, which keeps a lookup for every test cheap.
   await run.member.memo(`ready ${state.id} ${state.startedAt} ${exit?.exit}`, ready);
   return service;
-}
-
-/** Covers all that the container is made from. How it is waited for and described does not change it. */
-async function keyOf(run: Run, spec: ServiceSpec): Promise<string> {
-  const engine = await serviceEngine(run);
-  const imageId = await withStartLimit(spec, (signal) => engine.imageId(spec, signal));
-  const { env, user, workdir, readOnly, memory, mounts, command, entrypoint, ports, aliases } = spec;
-  // A kept container joins each run's own network.
-  const network = spec.reuse === "run" || ["none", "host"].includes(spec.network!) ? spec.network : undefined;
-  const settings = { env, user, workdir, readOnly, memory, mounts, command, entrypoint, aliases, network };
-  const node = spec.mountsNode && spec.runtime;
-  return digestOf(
-    JSON.stringify([imageId, node, settings, ports.toSorted(), await digestOfFiles(spec.files)]),
-    24,
-  );
 }

@@ -44,7 +44,7 @@ export function resume(to: Destination, state: ContainerState): Promise<void> {
   });
 }
 
-/** Changes with the names, modes and contents of what `files` holds now, but not with their times. */
+/** Changes with the names, modes, owners and contents of what `files` holds now, but not with their times. */
 export async function digestOfFiles(files: readonly FileSpec[]): Promise<string> {
   const whole = createHash("sha256");
   for (const entry of await listFiles(files)) {
@@ -54,6 +54,7 @@ export async function digestOfFiles(files: readonly FileSpec[]): Promise<string>
     else if (entry.type === "content") content.update(entry.content);
     else if (entry.type === "symlink") content.update(entry.target);
     whole.update(JSON.stringify([entry.name, entry.type, entry.mode, content.digest("hex")]));
+    if (entry.owner !== undefined) whole.update(entry.owner);
   }
   return whole.digest("hex");
 }

@@ -46,10 +46,10 @@ export const isBuiltIn = (network: string | undefined): boolean =>
 
 export function parseServiceSpec(input: unknown, { root, defaults }: Run): ServiceSpec {
   // The other defaults describe where tests run: `user: "node"` or `network: "none"` would break a database.
-  const { pull, platform, runtime, startTimeout } = defaults;
+  const { pull, mirror, platform, runtime, startTimeout } = defaults;
   const spec = parseSpec(input, {
     root,
-    defaults: { pull, platform, runtime, startTimeout },
+    defaults: { pull, mirror, platform, runtime, startTimeout },
     extraKeys: Object.keys(rules),
     withoutKeys: ["factory", "external", "shared", "project", "packages", "outputs", "hostPorts"],
   });
