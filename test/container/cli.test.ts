@@ -17,6 +17,7 @@ test("doctor names the engine and how it was found, and runs a container", async
   expect(output).toMatch(/^Engine +(Docker|Podman) \d+\..*, linux\/\w+, API 1\.\d+$/m);
   expect(output).toContain(`Address    ${proxy.env.DOCKER_HOST}\nFound by   the current context "mine"`);
   expect(output).toMatch(/^Container +Node v22\.\S+ answered in \S+ after \d+ ms$/m);
+  expect(output).toMatch(/^Ports +port 8080 of a service answered at 127\.0\.0\.1, port \d+$/m);
   expect(exitCode).toBe(0);
 });
 

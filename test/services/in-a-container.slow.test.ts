@@ -4,7 +4,7 @@ import { images } from "../../images/names.js";
 import { findEngine } from "../../packages/host/src/container/engine/engine.js";
 import { docker, unique } from "../container/support/engine.js";
 import { checkout, createProject, header } from "../harness/project.js";
-import { exists } from "./support.js";
+import { exists, failureOf } from "./support.js";
 
 const source = `${header}
   import { createNetwork, startContainer } from "vitest-in-container";
@@ -83,6 +83,23 @@ test.for(["the default bridge", "a network of the job", "the network of another 
     const output = await docker(["exec", job, "node", ...vitest]);
     expect(output).toContain("3 passed (3)");
     expect(await exists("container", /started (\w+)/.exec(output)![1]!)).toBe(false);
+    const doctor = await docker([
+      "exec",
+      job,
+      "node",
+      join(checkout, "dist/cli.js"),
+      "doctor",
+      images.node20,
+    ]);
+    expect(doctor).toMatch(/^Ports +port 8080 of a service answered at (?!127\.)\S+, port 8080$/m);
     expect(await describeJob()).toBe(before);
   },
 );
+
+test("doctor fails in a container that cannot reach any service, also with a borrowed Node", async () => {
+  using project = createProject({});
+  const job = await startJob(project.dir, "none");
+  const args = [join(checkout, "dist/cli.js"), "doctor", images.busybox, "--runtime", images.node20];
+  const message = await failureOf(docker(["exec", job, "node", ...args]));
+  expect(message).toMatch(/cannot reach a service[^]*ECONNREFUSED 127\.0\.0\.1[^]*VITEST_IN_CONTAINER_HOST/);
+});

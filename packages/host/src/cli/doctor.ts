@@ -10,15 +10,16 @@ import {
   type LaunchedNode,
 } from "../container/index.js";
 import { attempt } from "../waiting.js";
+import { tryPort } from "./try-port.js";
 
 /** Old syntax, so that a Node that is too old can still say its version. It answers only once stdin works. */
-const script = `process.stdin.on("data", function () { console.log(process.version); });`;
+const script = `process.stdin.on("data", function () { console.log(process.version, process.execPath); });`;
 
 function show(topic: string, text: string): void {
   console.log(`${topic.padEnd(11)}${text}`);
 }
 
-/** Resolves to whether a container test could run. */
+/** Resolves to whether a container test could run, and reach a service. */
 export async function doctor({ image, runtime }: { image?: string; runtime?: string }): Promise<boolean> {
   const run = currentRun();
   const spec = parseSpec({ image: image ?? defaultRuntime, runtime }, run);
@@ -30,7 +31,7 @@ export async function doctor({ image, runtime }: { image?: string; runtime?: str
     keepable: false,
     signal: new AbortController().signal,
   });
-  const version = await attempt(30_000, () => versionOf(node));
+  const [, version, path = "node"] = (await attempt(30_000, () => answerOf(node))) ?? [];
   if (!version) throw new Error(`Node did not answer in ${spec.label}: ${await node.explainEnd()}`);
   if (parseInt(version.slice(1), 10) < OLDEST_NODE) {
     throw new Error(
@@ -44,6 +45,7 @@ export async function doctor({ image, runtime }: { image?: string; runtime?: str
     `Node ${version}${borrowed} answered in ${spec.label} after ${Math.round(performance.now() - start - imageMs)} ms`,
   );
   if (node.facts.skipsEntrypoint && nodeBorrowedFrom) show("Note", borrowNotice(node.facts, version)!);
+  show("Ports", await tryPort(spec, { path, isBorrowed: nodeBorrowedFrom !== undefined }));
   return true;
 }
 
@@ -59,9 +61,11 @@ async function showEngine(): Promise<void> {
   show("Leftovers", removable.length > 0 ? advice : "none");
 }
 
-function versionOf({ stdio }: LaunchedNode): Promise<string | undefined> {
+function answerOf({ stdio }: LaunchedNode): Promise<string[] | null> {
   return new Promise((resolve) => {
-    stdio.once("data", (data: Buffer) => resolve(/^v\d+\.\d+\.\d+/.exec(printable(data.toString()))?.[0]));
-    stdio.once("end", () => resolve(undefined)).write("\n");
+    stdio.once("data", (data: Buffer) =>
+      resolve(/^(v\d+\.\d+\.\d+)\S*(?: (.+))?/.exec(printable(data.toString()))),
+    );
+    stdio.once("end", () => resolve(null)).write("\n");
   });
 }
