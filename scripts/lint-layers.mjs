@@ -5,8 +5,9 @@ import { dirname, join, relative, resolve, sep } from "node:path";
 /** The folders of packages/host/src. Each imports only from its own row, from rows below, and from loose files. */
 const HOST_LAYERS = [
   ["entries"],
-  ["vitest", "pool"],
-  ["services", "cli"],
+  ["cli"],
+  ["vitest"],
+  ["services"],
   ["capture"],
   ["bundle"],
   ["project"],

@@ -64,7 +64,11 @@ export function packNested(root: string, mountPoints: readonly string[]): void {
   for (const folder of packageFolders(root)) {
     if (dirname(folder) !== root) copy(folder, join(root, NESTED, relative(root, folder)));
   }
-  for (const name of mountPoints) fs.mkdirSync(join(root, "node_modules", name), { recursive: true });
+  for (const path of mountPoints.map((name) => join(root, "node_modules", name))) {
+    fs.mkdirSync(path, { recursive: true });
+    // What is mounted here gets this mode.
+    fs.chmodSync(path, 0o777);
+  }
 }
 
 export function unpackNested(root: string): void {

@@ -1,26 +1,12 @@
 import fs from "node:fs";
-import { Socket } from "node:net";
-import {
-  encodeFrame,
-  type Frame,
-  FrameReader,
-  NO_FRAME_LIMITS,
-} from "../../../shared/src/protocol/frames.js";
+import { type Frame, FrameReader, NO_FRAME_LIMITS } from "../../../shared/src/protocol/frames.js";
 import type { Answer, HostMessage, Question, RunnerMessage } from "../../../shared/src/protocol/messages.js";
+import { BLOCKING_DESCRIPTOR, exit, readFrames, writeFrame } from "../pipes.js";
 
-const BLOCKING_DESCRIPTOR = 3;
-const INBOX_DESCRIPTOR = 4;
+// Taken now, because a test may replace it.
+const { readSync } = fs;
 
-// Taken now, because a test may replace them.
-const { readSync, writeSync } = fs;
-const exit = process.exit.bind(process);
-
-/** Blocks until the bytes are out, so a message survives a crash or an endless loop that follows it. */
-export function tellHost(message: RunnerMessage, parts: readonly Uint8Array[] = []): void {
-  for (const bytes of encodeFrame(message, parts)) {
-    for (let sent = 0; sent < bytes.length;) sent += writeSync(BLOCKING_DESCRIPTOR, bytes, sent);
-  }
-}
+export const tellHost: (message: RunnerMessage, parts?: Frame["parts"]) => void = writeFrame;
 
 /** Blocks for the answer, because `toMatchSnapshot` is synchronous. */
 export function askHost(question: Question): unknown {
@@ -38,10 +24,5 @@ export function askHost(question: Question): unknown {
 }
 
 export function listenToHost(onMessage: (message: HostMessage, parts: Frame["parts"]) => void): void {
-  const reader = new FrameReader(NO_FRAME_LIMITS, ({ message, parts }) =>
-    onMessage(message as HostMessage, parts),
-  );
-  new Socket({ fd: INBOX_DESCRIPTOR, readable: true, writable: false })
-    .on("data", (bytes: Buffer) => reader.push(bytes))
-    .on("close", () => exit(1));
+  readFrames(({ message, parts }) => onMessage(message as HostMessage, parts));
 }

@@ -2,8 +2,13 @@ import { parseArgs } from "node:util";
 import { reasonOf } from "../errors.js";
 import { clean } from "./clean.js";
 import { doctor } from "./doctor.js";
+import { runUsage } from "./run-options.js";
+
+type Command = () => Promise<boolean | undefined>;
 
 const usage = `Usage: vitest-in-container <command>
+
+${runUsage}
 
   doctor [image]   Show which engine is used and how it was found, and run Node in a container.
                    The default image is the official Node image of this Node's version.
@@ -13,28 +18,30 @@ const usage = `Usage: vitest-in-container <command>
     --all          Also remove what belongs to runs that are alive, or on other machines.
     --dry-run      Only list what would be removed.`;
 
-/** Resolves to the exit code. */
-export async function main(args: readonly string[]): Promise<number> {
-  if (args.includes("--help") || args.includes("-h") || args[0] === "help") {
+/** Resolves to the exit code, unless Vitest has run and has set that. */
+export async function main(args: readonly string[]): Promise<number | undefined> {
+  const own = args.includes("--") ? args.slice(0, args.indexOf("--")) : args;
+  if (own.includes("--help") || own.includes("-h") || args[0] === "help") {
     console.log(usage);
     return 0;
   }
-  let command: () => Promise<boolean>;
+  let command: Command;
   try {
-    command = parseCommand(args);
+    command = args[0] === "run" ? (await import("./run.js")).runCommand(args.slice(1)) : parseCommand(args);
   } catch (error) {
     console.error(`${reasonOf(error)}\n\n${usage}`);
     return 2;
   }
   try {
-    return (await command()) ? 0 : 1;
+    const succeeded = await command();
+    return succeeded === undefined ? undefined : Number(!succeeded);
   } catch (error) {
     console.error(reasonOf(error));
     return 1;
   }
 }
 
-function parseCommand([name, ...args]: readonly string[]): () => Promise<boolean> {
+function parseCommand([name, ...args]: readonly string[]): Command {
   if (name === "doctor") {
     const { values, positionals } = parseArgs({
       args,

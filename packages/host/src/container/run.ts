@@ -1,3 +1,5 @@
+import { IN_POOL } from "../../../shared/src/protocol/worker.js";
+import { ContainerError } from "../errors.js";
 import { type CacheRequest, findOrFillCache } from "./launch/cache.js";
 import { launchNode } from "./launch/index.js";
 import type { ContainerDefaults } from "./options.js";
@@ -45,14 +47,44 @@ export function joinRun(ticket: RunTicket, settings: RunSettings): Run {
 /** The run that this worker has joined. Outside Vitest, one that lasts as long as the process. */
 export function currentRun(): Run {
   if (globals[slot]) return globals[slot];
+  if (IN_POOL in globalThis) {
+    throw new ContainerError(
+      "startContainer() and the other services cannot be started from a file that the container pool runs: a container has no engine.\n" +
+        "Start the service in globalSetup and provide its `internal` address, or run this file in a project on the host.",
+    );
+  }
   const coordinator = new Coordinator((line) => void process.stderr.write(`${line}\n`));
   // Nobody closes this run: when the process ends, the reaper removes what is left.
   const member = new Member(coordinator.identity, coordinator.admit());
   return enter(member, { root: process.cwd(), defaults: {}, offTheClock: (work) => work() });
 }
 
-function enter(member: Member, { root, defaults, offTheClock }: RunSettings): Run {
-  return (globals[slot] = {
+/** A run whose containers may outlast one run of the tests, as the pool's do in watch mode. */
+export interface OwnRun extends Run {
+  /** Has images pulled and built again when they are next needed. */
+  forgetImages(): void;
+  close(): Promise<void>;
+}
+
+export function openRun(root: string, onProgress: (line: string) => void): OwnRun {
+  const coordinator = new Coordinator(onProgress);
+  const member = new Member(coordinator.identity, coordinator.admit());
+  return {
+    ...runOf(member, { root, defaults: {}, offTheClock: (work) => work() }),
+    forgetImages() {
+      coordinator.forgetImages();
+      member.forget();
+    },
+    close: () => coordinator.close(),
+  };
+}
+
+function enter(member: Member, settings: RunSettings): Run {
+  return (globals[slot] = runOf(member, settings));
+}
+
+function runOf(member: Member, { root, defaults, offTheClock }: RunSettings): Run {
+  return {
     root,
     defaults,
     offTheClock,
@@ -61,5 +93,5 @@ function enter(member: Member, { root, defaults, offTheClock }: RunSettings): Ru
     launchNode: (spec, options) => launchNode(member, spec, options),
     canCache: (spec) => spec.source.kind !== "factory",
     cache: (spec, request, signal) => findOrFillCache(member, spec, request, signal),
-  });
+  };
 }

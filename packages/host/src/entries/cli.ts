@@ -1,4 +1,5 @@
 #!/usr/bin/env node
 import { main } from "../cli/main.js";
 
-process.exitCode = await main(process.argv.slice(2));
+const exitCode = await main(process.argv.slice(2));
+if (exitCode !== undefined) process.exitCode = exitCode;

@@ -4,3 +4,4 @@ export { HostProject } from "./host-project.js";
 export { openWithProject } from "./open.js";
 export { writablePath } from "./outputs.js";
 export type { Survey } from "./survey.js";
+export { explainAddon } from "./addons.js";

@@ -124,7 +124,7 @@ function cacheStore(opening: Opening, store: PackageStore): Promise<string> {
   function* entries(): Generator<Entry> {
     const started = performance.now();
     onProgress(`Uploading ${name} (${describeSize(store)}), which later runs reuse`);
-    for (const tool of TOOL_FOLDERS) yield { type: "directory", name: tool, mode: 0o755 };
+    for (const tool of TOOL_FOLDERS) yield { type: "directory", name: tool, mode: 0o777 };
     for (const file of store.contents()) {
       const inside = slashed(file.path.slice(store.folder.length + 1));
       if (file.kind === "folder") yield { type: "directory", name: inside, mode: 0o755 };

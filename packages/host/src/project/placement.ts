@@ -14,7 +14,7 @@ export interface Placement {
   readonly folders: readonly string[];
 }
 
-const PREFIX = "/vitest-in-container";
+const PREFIX = "/vic-host";
 const SCRATCH = "/.vic-scratch";
 /** Each folder is a mount, which takes time. */
 const MAX_FOLDERS = 8;

@@ -11,6 +11,9 @@ export interface ContainerMeta {
   phases: { capture?: number; image?: number; start?: number; bundle?: number; run?: number };
 }
 
+/** What Vitest calls the container pool. A file that has run in it has its container on the file's meta. */
+export const POOL_NAME = "container";
+
 /** On a file's meta in watch mode: the paths that its containers were made from. */
 export const WATCHED_PATHS = "containerInputs";
 

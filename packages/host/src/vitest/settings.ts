@@ -6,6 +6,8 @@ export const SETTINGS_KEY = "vitest-in-container";
 export interface Settings {
   readonly ticket: RunTicket;
   readonly root: string;
+  /** The config's `runner`, before the plugin put its own there. */
+  readonly usersRunner: string | undefined;
   readonly cacheDir: string;
   readonly defaults: ContainerDefaults;
   readonly testTimeoutIsSet: boolean;

@@ -87,10 +87,14 @@ export class Coordinator {
     );
   }
 
-  async reset(): Promise<void> {
+  forgetImages(): void {
     this.#cancelJobs.abort(new Error("the run has ended"));
     this.#cancelJobs = new AbortController();
     this.#jobs.clear();
+  }
+
+  async reset(): Promise<void> {
+    this.forgetImages();
     if (this.#isIdle) return;
     this.#inDoubt ||= [...this.#members].some(({ holdings }) => holdings.busy);
     const seen = this.#runResources;

@@ -9,7 +9,7 @@ import type { Member } from "../coordination/member.js";
 import { mountPointsOf } from "../spec/host-config.js";
 import { isWithin } from "../spec/parse.js";
 import type { MountSpec, Spec } from "../spec/types.js";
-import { openingEntries, storageMounts, writablePaths, type Storage } from "./storage.js";
+import { openingEntries, storageMounts, storageTmpfs, writablePaths, type Storage } from "./storage.js";
 import { listFiles } from "./files.js";
 import { createBareContainer, createOwned, discard } from "./owned.js";
 import type { BareCreation, Creation, Owned } from "./owned.js";
@@ -122,7 +122,7 @@ function configOf(
     ...config.HostConfig,
     ...theirs,
     // Ours carry `mounts`, the borrowed Node and a service's ports, so these three are added to and not replaced.
-    Tmpfs: { ...Object.fromEntries(spec.mounts.flatMap(tmpfsOf)), ...theirs.Tmpfs },
+    Tmpfs: { ...Object.fromEntries(spec.mounts.flatMap(tmpfsOf)), ...storageTmpfs(storage), ...theirs.Tmpfs },
     Mounts: [
       ...mounts,
       ...storageMounts(storage),

@@ -55,6 +55,7 @@ export function containers(options: ContainersOptions = {}): Plugin {
         ...parsed,
         ticket: (await hosts.get(vitest.config.reporters)!).ticket,
         root: config.root,
+        usersRunner: config.runner,
         cacheDir: join(project.vite.config.cacheDir, "vitest-in-container"),
         testTimeoutIsSet:
           timeoutInConfig || config.testTimeout !== VITEST_DEFAULT_TIMEOUT_MS || timeoutOnCommandLine(),

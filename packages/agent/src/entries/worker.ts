@@ -1,0 +1,7 @@
+import type { WorkerSettings } from "../../../shared/src/protocol/worker.js";
+import { serveVitest } from "../worker/serve.js";
+
+/** The host declares it in front of this bundle. */
+declare const settings: WorkerSettings;
+
+void serveVitest(settings);

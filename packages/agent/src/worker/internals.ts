@@ -1,0 +1,97 @@
+// All that the pool's worker knows of Vitest beyond `vitest/worker`. The host's half is in vitest/internals/pool.ts.
+import fs from "node:fs";
+import { resolve } from "node:path";
+import { attachedFiles, type FromWorker } from "../../../shared/src/protocol/worker.js";
+import { writeFrame } from "../pipes.js";
+
+// Taken now, because a test may replace it.
+const { readFileSync } = fs;
+
+export const tellHost: (message: FromWorker, parts?: readonly Uint8Array[]) => void = writeFrame;
+
+function readIfThere(path: string): Buffer | undefined {
+  try {
+    return readFileSync(path);
+  } catch {
+    return undefined;
+  }
+}
+
+export interface Config {
+  readonly root: string;
+  readonly snapshotOptions: { snapshotEnvironment?: SnapshotEnvironment };
+  readonly coverage: { readonly enabled: boolean; readonly coverageFilesDirectory?: string };
+}
+
+interface SnapshotEnvironment {
+  readSnapshotFile(path: string): Promise<unknown>;
+  saveSnapshotFile(path: string, content: string): Promise<unknown>;
+  removeSnapshotFile(path: string): Promise<unknown>;
+}
+
+/** A call to the host, in birpc's form. */
+export interface Call {
+  readonly m?: string;
+  readonly a?: unknown[];
+}
+
+/** The contents of the container's files that the host would read for this call. */
+export function filesNamedBy({ m: method, a: args = [] }: Call, config: Config): Buffer[] {
+  if (method === "onTaskArtifactRecord")
+    return attachedFiles(args[1]).map(({ path }) => readFileSync(resolve(config.root, path!)));
+  const coverage = method === "onAfterSuiteRun" && (args[0] as { coverage?: unknown }).coverage;
+  // Vitest 5 passes the name of a file.
+  return typeof coverage === "string" ? [readFileSync(coverage)] : [];
+}
+
+/** Vitest puts its snapshot environment, or the user's, in the config. Whatever that writes here, the host is told. */
+export function watchSnapshots({ snapshotOptions }: Config): void {
+  let watched: SnapshotEnvironment | undefined;
+  Object.defineProperty(snapshotOptions, "snapshotEnvironment", {
+    enumerable: true,
+    get: () => watched,
+    set(environment: SnapshotEnvironment | undefined) {
+      if (environment && environment !== watched) reportUse(environment);
+      watched = environment;
+    },
+  });
+}
+
+function reportUse(environment: SnapshotEnvironment): void {
+  const read = environment.readSnapshotFile.bind(environment);
+  environment.readSnapshotFile = (path) => {
+    tellHost({ type: "snapshot-read", path });
+    return read(path);
+  };
+  for (const method of ["saveSnapshotFile", "removeSnapshotFile"] as const) {
+    const change = environment[method].bind(environment);
+    environment[method] = async (path: string, content?: string) => {
+      const before = readIfThere(path);
+      await change(path, content!);
+      const after = readIfThere(path);
+      const parts = [before, after].map((bytes) => bytes ?? Buffer.alloc(0));
+      if (before || after)
+        tellHost({ type: "snapshot-changed", path, existed: Boolean(before), exists: Boolean(after) }, parts);
+    };
+  }
+}
+
+let longestLimit: number | undefined;
+
+/** A hook's limit is in no message, but each is a timer of Vitest's own. The host needs it to tell slow from stuck. */
+export function watchTimeLimits(): void {
+  if (longestLimit !== undefined) return;
+  longestLimit = 0;
+  const symbol = Object.getOwnPropertySymbols(globalThis).find(
+    ({ description }) => description === "vitest:SAFE_TIMERS",
+  );
+  const timers = symbol && (Reflect.get(globalThis, symbol) as { setTimeout: typeof setTimeout });
+  // Without them, no process is ever taken for stuck.
+  if (!timers) return tellHost({ type: "limit", ms: 2 ** 31 });
+  timers.setTimeout = new Proxy(timers.setTimeout, {
+    apply(original, self, args: [unknown, number]) {
+      if (args[1] > longestLimit!) tellHost({ type: "limit", ms: (longestLimit = args[1]) });
+      return Reflect.apply(original, self, args) as unknown;
+    },
+  });
+}

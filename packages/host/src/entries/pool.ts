@@ -1,0 +1,1 @@
+export { containerPool, containerProjects, type PoolOptions, type PoolSpec } from "../vitest/pool/index.js";

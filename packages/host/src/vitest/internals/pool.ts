@@ -1,0 +1,72 @@
+// All that the pool knows of Vitest beyond its pool API. The container's half is in the agent's worker/internals.ts.
+import type { PoolRunnerInitializer, Reporter, TestProject, Vitest } from "vitest/node";
+import { unsupportedVitest } from "./unsupported.js";
+
+/** Between Vitest's own requests and responses, a worker's messages are birpc's. A call without `i` wants no reply. */
+export interface RpcCall {
+  readonly t: "q";
+  readonly i?: string;
+  readonly m: string;
+  readonly a: unknown[];
+}
+
+export interface RpcReply {
+  readonly t: "s";
+  readonly i: string;
+  readonly r?: unknown;
+  readonly e?: unknown;
+}
+
+function member<T>(owner: object, name: string): T {
+  const value: unknown = Reflect.get(owner, name);
+  if (value === undefined) throw unsupportedVitest(`it has no \`${name}\``);
+  return value as T;
+}
+
+/** A pool is first used after the reporters are made, and nothing else tells it that a run has ended. */
+export function addReporter(vitest: Vitest, reporter: Reporter): void {
+  member<Reporter[]>(vitest, "reporters").push(reporter);
+}
+
+/** For watch mode: called once a changed config has been loaded. */
+export function afterRestart(vitest: Vitest, listener: () => void): void {
+  member<(listener: () => void) => void>(vitest, "onAfterSetServer").call(vitest, listener);
+}
+
+export interface Variant {
+  readonly name: string;
+  readonly pool: PoolRunnerInitializer;
+  /** Only the first of a project's variants checks its types. */
+  readonly isFirst: boolean;
+}
+
+/**
+ * The project under another name and in another pool. Its Vite server, its global set-up and what that provides
+ * stay the original's, so each file is transformed once and a set-up that opens a port runs once.
+ */
+export function variantOf(project: TestProject, { name, pool, isFirst }: Variant): TestProject {
+  const { config } = project;
+  const overrides = {
+    config: {
+      ...config,
+      name,
+      pool: pool.name,
+      poolRunner: pool,
+      // Vitest turns this off for the vm pools, which isolate files in another way.
+      isolate: config.isolate || config.pool.startsWith("vm"),
+      typecheck: { ...config.typecheck, enabled: isFirst && config.typecheck.enabled },
+    },
+    hash: `${project.hash}-${Buffer.from(name).toString("hex")}`,
+    ...Object.fromEntries(
+      ["_initializeGlobalSetup", "_teardownGlobalSetup", "close"].map((method) => {
+        const original = member<() => unknown>(project, method).bind(project);
+        const isOwned = method === "_initializeGlobalSetup" || (isFirst && !project.isRootProject());
+        return [method, isOwned ? original : async () => {}];
+      }),
+    ),
+  };
+  return Object.create(
+    project,
+    Object.getOwnPropertyDescriptors({ ...overrides, _config: overrides.config }),
+  ) as TestProject;
+}

@@ -1,0 +1,175 @@
+import { dirname } from "node:path";
+import type { PoolOptions, TestProject, Vitest } from "vitest/node";
+import { openRun, type OwnRun, type Spec } from "../../container/index.js";
+import { reasonOf } from "../../errors.js";
+import { HostProject } from "../../project/index.js";
+import { addReporter } from "../internals/pool.js";
+import { PoolContainer } from "./container.js";
+import { SnapshotLedger } from "./snapshot-ledger.js";
+
+export interface ContainerLease {
+  readonly container: PoolContainer;
+  release(): void;
+}
+
+interface Slot {
+  readonly spec: Spec;
+  ready: Promise<PoolContainer>;
+  /** The run for which it is up to date. */
+  state: RunState;
+  files: number;
+}
+
+/** What holds for one run. Watch mode has many. */
+class RunState {
+  readonly projects = new Map<string, HostProject>();
+  readonly snapshots = new SnapshotLedger();
+  /** The projects that have got no container, and have said so. */
+  readonly failed = new Set<TestProject>();
+  readonly filesBegun = new Map<TestProject, number>();
+  /** The spec from which each output came. */
+  readonly outputs = new Map<string, Spec>();
+}
+
+/** How many files may run in one container at a time. */
+function filesAtOnce(spec: Spec): number {
+  return spec.shared ? Infinity : 1;
+}
+
+/** By the config, which is made anew when watch mode restarts. */
+const fleets = new WeakMap<object, Fleet>();
+
+/** The containers of one Vitest, for all its projects. */
+export class Fleet {
+  state = new RunState();
+  readonly #vitest: Vitest;
+  readonly #vitestFolder: string;
+  readonly #run: OwnRun;
+  readonly #slots = new Set<Slot>();
+  readonly #removals = new Set<Promise<void>>();
+  readonly #closed = new AbortController();
+
+  private constructor({ project: { vitest }, distPath }: PoolOptions) {
+    this.#vitest = vitest;
+    this.#vitestFolder = dirname(distPath);
+    this.#run = openRun(vitest.config.root, this.report);
+    addReporter(vitest, { onTestRunEnd: () => this.#endRun() });
+    vitest.onClose(() => this.#close());
+  }
+
+  static of(options: PoolOptions): Fleet {
+    const { config } = options.project.vitest;
+    if (!fleets.has(config)) fleets.set(config, new Fleet(options));
+    return fleets.get(config)!;
+  }
+
+  readonly report = (line: string): void => this.#vitest.logger.error(line);
+
+  async lease(spec: Spec): Promise<ContainerLease> {
+    const known = [...this.#slots].find(
+      (slot) => slot.spec.key === spec.key && spec.shared && slot.files < filesAtOnce(spec),
+    );
+    const slot = known ?? { spec, ready: this.#start(spec), state: this.state, files: 0 };
+    this.#slots.add(slot);
+    slot.files++;
+    if (slot.state !== this.state) this.#renew(slot, (container) => container.update(this.#projectFor(spec)));
+    else if (known) this.#renew(slot, async ({ connection }) => connection.alive);
+    const release = (): void => {
+      slot.files--;
+      if (!spec.shared) void this.#remove(slot, true);
+    };
+    try {
+      return { container: await slot.ready, release };
+    } catch (error) {
+      release();
+      throw error;
+    }
+  }
+
+  /** Replaces the slot's container unless it will do. One that did not start is tried again only in the next run. */
+  #renew(slot: Slot, willDo: (container: PoolContainer) => Promise<boolean>): void {
+    const last = slot.state === this.state ? slot.ready : slot.ready.catch(() => undefined);
+    slot.state = this.state;
+    slot.ready = last.then(async (container) => {
+      if (container && (await willDo(container).catch(() => false))) return container;
+      await container?.[Symbol.asyncDispose]();
+      return this.#start(slot.spec);
+    });
+  }
+
+  async #start(spec: Spec): Promise<PoolContainer> {
+    const { coverage, forceRerunTriggers } = this.#vitest.config;
+    if (spec.source.kind === "build" && !forceRerunTriggers.includes(spec.source.dockerfile))
+      forceRerunTriggers.push(spec.source.dockerfile);
+    return PoolContainer.start(spec, {
+      run: this.#run,
+      project: this.#projectFor(spec),
+      withV8Coverage: coverage.enabled && coverage.provider !== "istanbul",
+      signal: this.#closed.signal,
+      onProgress: this.report,
+    });
+  }
+
+  #projectFor(spec: Spec): HostProject {
+    const { projects } = this.state;
+    const roots = [this.#vitest, ...this.#vitest.projects].map(({ config }) => config.root);
+    const key = HostProject.keyOf(spec);
+    if (!projects.has(key))
+      projects.set(key, new HostProject({ roots: [...new Set(roots)], vitest: this.#vitestFolder }, spec));
+    return projects.get(key)!;
+  }
+
+  async #endRun(): Promise<void> {
+    for (const problem of this.state.snapshots.write()) this.#fail(problem);
+    // A run that was cancelled may have left a container starting.
+    const idle = [...this.#slots].filter(({ files }) => files === 0);
+    await Promise.all([...idle.map((slot) => this.#fetchOutputs(slot)), ...this.#removals]);
+    if (!this.#vitest.config.watch) for (const slot of idle) void this.#remove(slot, false);
+    this.state = new RunState();
+    this.#run.forgetImages();
+  }
+
+  async #fetchOutputs({ spec, ready }: Slot): Promise<void> {
+    const container = await ready.catch(() => undefined);
+    if (!container || spec.project!.outputs.length === 0) return;
+    const { outputs } = this.state;
+    const paths = await container.copy.fetchOutputs(this.#vitest.config.root).catch((error: unknown) => {
+      this.#fail(`The \`outputs\` of ${spec.label} were not copied: ${reasonOf(error)}`);
+    });
+    for (const path of paths ?? []) {
+      const other = outputs.get(path);
+      if (other && other.key !== spec.key)
+        this.report(
+          `The output ${path} of ${spec.label} has replaced that of ${other.label}. Give each image a path of its own.`,
+        );
+      outputs.set(path, spec);
+    }
+  }
+
+  #fail(problem: string): void {
+    this.report(problem);
+    process.exitCode = 1;
+  }
+
+  #remove(slot: Slot, withOutputs: boolean): Promise<void> {
+    this.#slots.delete(slot);
+    const remove = async (): Promise<void> => {
+      if (withOutputs) await this.#fetchOutputs(slot);
+      await (await slot.ready)[Symbol.asyncDispose]();
+    };
+    // What a failed removal leaves carries the run's label, and goes when that is closed.
+    const removal = remove()
+      .catch(() => {})
+      .finally(() => this.#removals.delete(removal));
+    this.#removals.add(removal);
+    return removal;
+  }
+
+  async #close(): Promise<void> {
+    if (this.#closed.signal.aborted) return;
+    this.#closed.abort(new Error("Vitest has closed."));
+    for (const slot of this.#slots) void this.#remove(slot, false);
+    await Promise.all(this.#removals);
+    await this.#run.close();
+  }
+}

@@ -1,0 +1,103 @@
+import { existsSync, readFileSync } from "node:fs";
+import { isAbsolute, resolve } from "node:path";
+import { fileURLToPath } from "node:url";
+import type { TestError } from "vitest";
+import type { TestProject } from "vitest/node";
+import type { ProjectCopy } from "../../project/index.js";
+import type { CallVitest } from "./files-report.js";
+
+interface Fetched {
+  readonly externalize?: string;
+  readonly file?: string | null;
+  readonly tmp?: string;
+  readonly cached?: boolean;
+}
+
+/** The path that a module's id or URL may stand for. */
+function pathOf(id: string): string {
+  const plain = id
+    .replace(/^\/@id\//, "")
+    .replace(/^(\0|__x00__)/, "")
+    .replace(/[?#].*$/s, "");
+  if (plain.startsWith("file:")) return fileURLToPath(plain);
+  return plain.replace(process.platform === "win32" ? /^\/@fs\// : /^\/@fs(?=\/)/, "");
+}
+
+/** Lets a worker have Vite read the project's modules, and nothing else of the host. */
+export class ModuleGate {
+  readonly #project: TestProject;
+  readonly #copy: ProjectCopy;
+  readonly #callVitest: CallVitest;
+  readonly #loaded = new Set<string>();
+  /** The files that were kept from the worker, by the URL that it asked for. */
+  readonly #withheld = new Map<string, string>();
+
+  constructor(project: TestProject, copy: ProjectCopy, callVitest: CallVitest) {
+    this.#project = project;
+    this.#copy = copy;
+    this.#callVitest = callVitest;
+  }
+
+  hasLoaded(file: string): boolean {
+    return this.#loaded.has(resolve(file));
+  }
+
+  /** Whether the id names a file of the host that does not travel. A virtual module names none. */
+  isOutside(id: unknown): boolean {
+    const path = resolve(pathOf(String(id)));
+    return existsSync(path) && !this.#copy.survey.includes(path);
+  }
+
+  async fetch(url: string, importer: unknown, environment: string, ...rest: unknown[]): Promise<unknown> {
+    if (!/^(data|https?):/.test(url)) await this.#check(url, importer, environment);
+    const fetched = (await this.#callVitest(
+      "fetch",
+      url,
+      this.#importer(importer),
+      environment,
+      ...rest,
+    )) as Fetched;
+    const { externalize, file, tmp, cached: _cached, ...inlined } = fetched;
+    if (externalize && (isAbsolute(externalize) || externalize.startsWith("file:")))
+      this.#copy.imagePackages?.check(pathOf(externalize), "loaded");
+    if (!file) return fetched;
+    this.#copy.imagePackages?.check(file, "transformed");
+    this.#loaded.add(resolve(file));
+    // With `fsModuleCache`, the code is in a file of the host.
+    return tmp ? { ...inlined, file, code: readFileSync(tmp, "utf8") } : fetched;
+  }
+
+  async resolve(id: string, importer: unknown, environment: string): Promise<unknown> {
+    const resolved = (await this.#callVitest("resolve", id, this.#importer(importer), environment)) as {
+      id: string;
+    } | null;
+    return resolved && this.isOutside(resolved.id) ? null : resolved;
+  }
+
+  /** The worker is told only that there is no such module, so that it cannot learn which files the host has. */
+  readonly explain = (error: TestError): string | undefined => {
+    const [, file] = [...this.#withheld].find(([url]) => error.message.includes(url)) ?? [];
+    return (
+      file &&
+      `${file} is outside the project or excluded from it, so a container does not get it. ` +
+        "Start Vitest from a package that holds it, or link to it as a workspace or `file:` dependency."
+    );
+  };
+
+  #importer(importer: unknown): string | undefined {
+    return typeof importer === "string" && !this.isOutside(importer) ? importer : undefined;
+  }
+
+  /** Follows the steps by which Vitest gets from a URL to a module, up to where it would read the file. */
+  async #check(url: string, importer: unknown, environment: string): Promise<void> {
+    const { pluginContainer, moduleGraph } = this.#project.vite.environments[environment]!;
+    const unwrapped = url.replace(/^\/@id\//, "").replace("__x00__", "\0");
+    const id = url.startsWith("/")
+      ? (await moduleGraph.resolveUrl(unwrapped))[1]
+      : ((await pluginContainer.resolveId(url, this.#importer(importer)))?.id ??
+        (await moduleGraph.resolveUrl(url))[1]);
+    if (!this.isOutside(id)) return;
+    this.#withheld.set(url, pathOf(id));
+    throw new Error(`Failed to load url ${url} (resolved id: ${url}). Does the file exist?`);
+  }
+}

@@ -1,0 +1,39 @@
+import { expect, test } from "vitest";
+import { images } from "../../images/names.js";
+import { expectParity } from "./support.js";
+
+// Node words some errors and counts some blocks by its version.
+const image = process.version.startsWith("v20.")
+  ? images.node20
+  : process.version.startsWith("v22.")
+    ? images.node22
+    : images.node24;
+
+const hits = (coverage: any) => Object.values<number>(coverage["/project/src/price.ts"].s);
+
+test(
+  "the pool reports what the host reports, as a plain user with a read-only root and no network",
+  { timeout: 300_000 },
+  async () => {
+    const spec = `{ image: "${image}", user: "node", readOnly: true, network: "none", mounts: { "/tmp": { tmpfs: true } } }`;
+    const { coverage, snapshots } = await expectParity(spec, ["--coverage", "--coverage.provider=v8"]);
+    expect(hits(coverage)).toContain(3);
+    expect(snapshots).toMatchObject({ added: 3, unmatched: 1, updated: 0 });
+  },
+);
+
+test(
+  "the same in a factory's container, where every path differs, with istanbul and --update",
+  { timeout: 300_000 },
+  async () => {
+    const spec = `{ factory: () => startContainer({ image: "${image}", command: ["sleep", "600"] }) }`;
+    const args = ["--coverage", "--coverage.provider=istanbul", "--update"];
+    const { coverage, snapshots } = await expectParity(
+      spec,
+      args,
+      `import { startContainer } from "vitest-in-container";`,
+    );
+    expect(hits(coverage)).toContain(3);
+    expect(snapshots).toMatchObject({ added: 3, unmatched: 0, updated: 2 });
+  },
+);
