@@ -56,13 +56,19 @@ const project = {
       expect(read("/data/note")).toBe("copied");
       expect(() => fs.writeFileSync("/x", "")).toThrow("EROFS");
     }));
+    const owned = { "/mine": { content: "", owner: "node" } };
+    const entrypoint = ["env", "GREETING=hello"];
+    test("goes through an entrypoint", inContainer({ image: images.node20, entrypoint, user: "node", workdir: "/new", files: owned }, () => {
+      for (const path of ["/mine", "written"]) fs.writeFileSync(path, process.env.GREETING);
+      expect([read("/mine"), read("/new/written")]).toEqual(["hello", "hello"]);
+    }));
     const factory = () => startContainer({ image: images.busybox, command: ["sleep", "600"], network: "none" });
     test("runs in a factory's container", inContainer({ factory, files }, () => expect(read("/data/note")).toBe("copied")));`,
 };
 
 async function expectAllToWork(env, inspect = engine.env) {
   const run = await runVitest(project, { env });
-  expect(Object.values(run.statuses), run.output).toEqual(Array(5).fill("passed"));
+  expect(Object.values(run.statuses), run.output).toEqual(Array(6).fill("passed"));
   expect(await docker(["ps", "--all", "--quiet"], inspect)).toBe("");
 }
 
