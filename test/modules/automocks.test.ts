@@ -6,7 +6,7 @@ const sources = {
   "src/db.ts": `import { readFileSync } from "node:fs";
     // Loads only on the host.
     export const schema = readFileSync(new URL("./schema.sql", import.meta.url), "utf8");
-    export const query = async (sql) => "real"; export function* rows() {} export const settings = { debug: false, tags: ["a"], get live() { return 1; } };
+    export const query = async (sql) => "real"; export async function* rows() {} export const settings = { debug: false, tags: ["a"], get live() { return 1; } };
     export const known = new Map([["a", 1]]); export const api = { users: { get: () => "real" } };
     class Base { close() { return "real"; } }
     export class Client extends Base { static connect() { return "real"; } send() { return "real"; } }

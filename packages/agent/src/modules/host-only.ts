@@ -25,7 +25,7 @@ export function hostOnlyNamespace(name: string, exports: readonly string[]): Nam
   return Object.assign(emptyNamespace(), Object.fromEntries(exports.map((key) => [key, create(key)])));
 }
 
-/** A preset or a fixture: making one or taking it apart is harmless, running it or reading a value is not. */
+/** Stands in for a function such as `postgres()`. Its result can be made and destructured; calling or printing that throws. */
 function inert(run: () => never): unknown {
   const part: unknown = new Proxy(run, {
     get: (_, key) =>

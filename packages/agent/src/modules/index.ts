@@ -18,7 +18,7 @@ export function createModules(
 ): CallModules & { endOfLoading(): void } {
   const chunks = openChunks(chunk);
   const graph = chunks.graph(manifest.graph);
-  const paths = new Paths(manifest.paths);
+  const paths = new Paths(manifest.paths, manifest.root);
   const missing = new MissingFiles({ ask, refuse }, paths);
   const native = new NativeLoader(graph, chunks, vitest, paths, missing);
   mapStacks(ask, paths, changes);
@@ -66,7 +66,9 @@ export function createModules(
 
   const scripts = new Map<number, unknown>();
   return {
-    async load(id) {
+    async load(given) {
+      // The id of a spy's module travels as a captured string, and so has been translated.
+      const id = lookUp(graph.loaded, given) ? given : paths.onHost(given);
       const link = lookUp(graph.loaded, id);
       if (!link) throw new Error(`The bundle does not hold the module ${id}.`);
       const namespace = id.startsWith(REQUIRED_PREFIX)

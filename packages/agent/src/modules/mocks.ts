@@ -32,7 +32,7 @@ export class Mocks {
     return this.#namespaces.get(id)!;
   }
 
-  /** `mock` may still be empty: its functions can refer to the very module that is importing it. */
+  /** A proxy, because `mock` may not be filled in yet: its functions can refer to the very module that is importing it. */
   #create(id: string, mock: Partial<MockedModule>): Namespace {
     const tooEarly = (): never => {
       throw unsupportedError(

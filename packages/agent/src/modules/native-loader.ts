@@ -44,7 +44,7 @@ export class NativeLoader implements NativeLinker, RequireLinker {
   ) {
     this.packages = new Packages(graph.packages, chunks, this);
     this.#files = new ProjectFiles(paths);
-    this.hasProject = graph.projectRoot !== undefined;
+    this.hasProject = graph.hasProject;
   }
 
   /** Whether Node has loaded anything from disk. */
@@ -69,8 +69,7 @@ export class NativeLoader implements NativeLinker, RequireLinker {
         how === "import" && LOCATION.test(specifier) && !this.packages.importer(importer.file);
       if (!isForVite) return { kind: "file", specifier, from: importer.file };
       if (lookUp(this.graph.project, file)) return { kind: "project", id: file };
-      if (file.startsWith(`${this.graph.projectRoot}/`) && !installedPackageOf(file))
-        return known ?? notInBundle(how, specifier, importer, true);
+      if (this.paths.isSource(file)) return known ?? notInBundle(how, specifier, importer, true);
     }
     if (isInImage(specifier)) return { kind: "image", specifier };
     if (!known && specifier.endsWith(".node"))

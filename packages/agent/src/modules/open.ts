@@ -2,6 +2,7 @@ import { revive } from "../../../shared/src/values/revive.js";
 import type { Encoded, Revived, Revivers } from "../../../shared/src/values/types.js";
 import { ASSIGNED_ROOT, type AssignedTo } from "../../../shared/src/modules/automocks.js";
 import { assign, automockRevivers } from "./automocks.js";
+import { translationOf } from "../../../shared/src/modules/locations.js";
 import { Changes } from "./changes.js";
 import { endOfLoading } from "./coverage.js";
 import { createModules } from "./index.js";
@@ -29,7 +30,14 @@ export async function openCall(options: CallOptions): Promise<{ revived: Revived
       [SPIED_ORIGINAL]: spiedOriginal,
       [REQUIRE_FUNCTION]: (base: string) => modules.moduleVariable(base, "require"),
     };
-    const revived = await revive(options.values, modules, revivers, (root) => (mocks.root = root));
+    const { toContainer } = translationOf(options.manifest.paths, options.manifest.root) ?? {};
+    const revived = await revive(
+      options.values,
+      modules,
+      revivers,
+      (root) => (mocks.root = root),
+      toContainer,
+    );
     mocks.complete = true;
     for (const { namespace, assigned } of (revived.roots[ASSIGNED_ROOT] ?? []) as AssignedTo[])
       assign(namespace, assigned);

@@ -13,7 +13,15 @@ export interface ModulePaths {
 
 /** A bundle names files as the host does. Shipped code sees POSIX paths, at which the project's copy lies if there is one. */
 export class Paths {
-  constructor(private readonly map: PathMap) {}
+  constructor(
+    private readonly map: PathMap,
+    private readonly root: string,
+  ) {}
+
+  /** Whether a file of the host is the project's own, and not a package's. */
+  isSource(file: string): boolean {
+    return this.here(file).startsWith(`${this.here(this.root)}/`) && !file.includes("/node_modules/");
+  }
 
   /** Takes a path or a URL of the host. */
   here(location: string): string {

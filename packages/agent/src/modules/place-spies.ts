@@ -2,9 +2,10 @@ import type { Changes } from "./changes.js";
 import { isSpy, type Spy } from "../../../shared/src/modules/is-spy.js";
 import { variablesOfModule } from "../../../shared/src/modules/variables.js";
 import { isObject } from "../../../shared/src/modules/namespaces.js";
-import type { Modules, Namespace, PlacedSpy, SpiedOriginal } from "../../../shared/src/modules/manifest.js";
+import type { Modules } from "../../../shared/src/values/types.js";
+import type { Namespace, PlacedSpy, SpiedOriginal } from "../../../shared/src/modules/manifest.js";
 
-/** Puts the host's spies where they are on the host. As there, the modules have loaded without them. */
+/** Puts each of the host's spies on the container's copy of its module. As on the host, the module has loaded without it. */
 export async function placeSpies(
   spies: readonly PlacedSpy[],
   modules: Modules,
@@ -53,7 +54,7 @@ function holderOf({ id, namespace, path, key }: SpiedOriginal): Namespace {
   );
 }
 
-/** A module that made the spy itself, as files in `__mocks__` do, still calls its fresh copy directly. */
+/** A module that makes a spy as it loads, as files in `__mocks__` do, keeps calling that one. So it must lead to the host's. */
 function forward(fresh: unknown, spy: Spy): void {
   if (!isSpy(fresh)) return;
   fresh.mockImplementation(function (this: unknown, ...args) {

@@ -64,7 +64,7 @@ export class ProjectModules {
   }
 
   async #evaluate(id: string, instance: Instance): Promise<void> {
-    // Lets the caller store this promise before the module's first import can come back to it.
+    // The caller must have stored this promise before the module runs, or a cycle would evaluate it twice.
     await undefined;
     try {
       const wrapper = this.chunks.evaluate(this.graph.project[id]!, SCRIPT_PREFIX + id) as Wrapper;

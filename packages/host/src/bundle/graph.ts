@@ -41,6 +41,7 @@ export interface BundledGraph extends Pick<
 const bundlers = new Map<string, PackageBundler>();
 const NO_PACKAGES: BundledPackages = { chunks: [], locators: new Map(), files: [] };
 
+/** Walks the project's modules from what the scripts ask for, and bundles the packages at which that walk stops. */
 export async function bundleGraph(request: GraphRequest, source: ModuleSource): Promise<BundledGraph> {
   const { external, project, nodeMajor } = request;
   const links = new Links({ external, project }, source.resolveImport, source.testFile);
@@ -86,7 +87,7 @@ export async function bundleGraph(request: GraphRequest, source: ModuleSource): 
     counters: sorted([...counterChunks].map(([id, { hash }]) => [id, hash])),
     packages: packages.chunks.map(({ hash }) => hash).sort(),
     external,
-    projectRoot: project ? source.root : undefined,
+    hasProject: project,
     interopDefault: source.interopDefault,
   };
   const scripts = new Map(modules.map(({ id, script }) => [SCRIPT_PREFIX + id, script]));

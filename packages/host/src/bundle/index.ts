@@ -33,6 +33,7 @@ export async function createBundle(request: BundleRequest, source: ModuleSource)
       scripts: { chunk: chunk.hash, names: [...scripts.keys()] },
       defines: source.defines(),
       coverage: source.coverage,
+      root: source.root,
       paths: { prefix: "", windows: process.platform === "win32" },
     },
     chunks,

@@ -119,7 +119,8 @@ export async function linkModules(entries: Entries, { links, read }: LinkContext
 
   const output = (extension: string): string =>
     outputFiles.find(({ path }) => path.endsWith(extension))!.text;
-  const code = output(".js");
+  // esbuild names the function around each module after its file, and that name would show in stack frames.
+  const code = output(".js").replace(/^( *(?:async )?)"module:.*\.mjs"(?=\(\) \{$)/gm, '$1""');
   // Coverage skips scripts that have node_modules in their name.
   const script = `${SCRIPT_PREFIX}/node_modules/${hashOf(code)}`;
   const importers: Record<string, Importer> = {};

@@ -97,7 +97,7 @@ function redirect(code: string, { dynamicImports, importMetas }: Scan): string {
   return result + code.slice(copied);
 }
 
-/** Drops the `//#` comments at the end. They are large, and esbuild would follow a source map past the file itself. */
+/** Drops the `//#` comments at the end. They are large, and with them esbuild would map frames to a package's sources, which Node does not. */
 export function withoutSourceMap(code: string): string {
   let end = code.length;
   for (let start; (start = code.lastIndexOf("\n//# ", end - 1)) !== -1 && start < end; end = start) {

@@ -15,7 +15,7 @@ export interface ProjectModule {
 
 const cache = new Map<string, { readonly code: string; readonly module: Promise<ProjectModule> }>();
 
-/** Vite's output in the wrapper that Vitest gives it, so that every offset is the host's. */
+/** Wraps Vite's output exactly as Vitest does, so that positions in stacks and coverage are the same as on the host. */
 export function projectModule(module: InlinedModule, nodeMajor: number): Promise<ProjectModule> {
   const key = `${nodeMajor} ${module.commonJsVariables} ${module.id}`;
   if (cache.get(key)?.code !== module.code)

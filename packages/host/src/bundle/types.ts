@@ -105,10 +105,10 @@ export type SourceModule =
       readonly automatic?: true;
       readonly original?: SourceModule;
     }
-  /** It must not ship, so neither may anything that reaches it. */
+  /** A call that reaches it is refused, for this reason. */
   | { readonly kind: "refused"; readonly reason: string };
 
-/** How modules resolve and transform on the host. Bundles are memoized by its identity: its answers never change. */
+/** How modules resolve and transform on the host. One such object always gives the same answers, so bundles are cached by it. */
 export interface ModuleSource {
   readonly root: string;
   readonly testFile: string;

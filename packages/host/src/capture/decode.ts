@@ -37,9 +37,9 @@ const MISSING_GETTER = {
 const now = performance.now.bind(performance);
 
 /** Builds data from untrusted bytes. It calls no function of the user's, and changes no object that exists already. */
-export function decode(encoded: Encoded, host: HostValues): unknown {
+export function decode(encoded: Encoded, host: HostValues, translate?: (text: string) => string): unknown {
   try {
-    return build(readNodes(encoded), host);
+    return build(readNodes(encoded, translate), host);
   } catch (error) {
     throw new Error(
       `The container sent a value that cannot be decoded: ${(error as Error).message.slice(0, 200)}.`,

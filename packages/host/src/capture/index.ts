@@ -84,7 +84,7 @@ function finish(pass: Pass, root: Slot, { hooks = [] }: CaptureOptions): Capture
       moduleVariables: [...pass.moduleVariables.values()],
     },
     names: () => capturedNames(pass),
-    decode: (encoded) => decode(encoded, { loaded: decisions.loaded, sent }),
+    decode: (encoded, translate) => decode(encoded, { loaded: decisions.loaded, sent }, translate),
     staleReads: (changes) => staleReads(reads, changes),
   };
 }

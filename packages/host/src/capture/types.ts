@@ -41,7 +41,7 @@ export interface Capture {
   /** For people: what ships. */
   names(): readonly CapturedName[];
   /** Decodes untrusted values from the container, giving instances their host class. Evaluates no code. */
-  decode(values: Encoded): unknown;
+  decode(values: Encoded, translate?: (text: string) => string): unknown;
   staleReads(changes: readonly Change[]): StaleRead[];
 }
 

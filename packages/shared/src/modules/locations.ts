@@ -26,6 +26,44 @@ export function locationOnHost(map: PathMap, location: string): string {
   return path.startsWith("//") ? `file:${path}` : FILE_URL + path.replace(/^\/?/, "/");
 }
 
+export interface Translation {
+  readonly toContainer: (text: string) => string;
+  readonly toHost: (text: string) => string;
+}
+
+/**
+ * For the strings that go into a call and come out of it; `undefined` where paths are the same on both sides.
+ * A path that was made from `__dirname` on the host must equal one made from it in the container. Only paths and
+ * URLs in the project's folder are changed: any other may be mere data.
+ */
+export function translationOf(map: PathMap, root: string): Translation | undefined {
+  if (map.prefix === "" && !map.windows) return undefined;
+  const folder = toContainer(map, root).replace(/\/$/, "");
+  const isInProject = (location: string): boolean => {
+    const path = location.startsWith(FILE_URL) ? decoded(location.slice(FILE_URL.length)) : location;
+    return (path === folder || path.startsWith(`${folder}/`)) && !path.includes("\n");
+  };
+  return {
+    toContainer(text) {
+      const location = locationInContainer(map, text);
+      return isInProject(location) ? location : text;
+    },
+    toHost(text) {
+      if (!isInProject(text)) return text;
+      const location = locationOnHost(map, text);
+      return map.windows && !text.startsWith(FILE_URL) ? location.replaceAll("/", "\\") : location;
+    },
+  };
+}
+
+function decoded(path: string): string {
+  try {
+    return decodeURIComponent(path);
+  } catch {
+    return path;
+  }
+}
+
 function forUrls(map: PathMap): PathMap {
   return { ...map, prefix: encodeURI(map.prefix) };
 }

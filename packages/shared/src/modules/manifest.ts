@@ -1,4 +1,5 @@
 import type { PathMap } from "../project/paths.js";
+import type { Modules } from "../values/types.js";
 
 /** A module that shipped code needs. */
 export type ModuleRequest =
@@ -24,6 +25,8 @@ export interface Manifest {
   readonly coverage?: CoverageProvider;
   /** Ids and files in a bundle are named as on the host. This gives the paths that shipped code sees. */
   readonly paths: PathMap;
+  /** The project's folder on the host. */
+  readonly root: string;
 }
 
 /** What the container's loader asks the host while a call runs. The answer is a string, or `undefined`. */
@@ -81,7 +84,7 @@ export interface Importer {
 
 /** The content of a chunk of code. */
 export interface Code {
-  /** By name, which is `SCRIPT_PREFIX` and, for a module, its id. Each evaluates to its value. */
+  /** Each script is one expression. Its name is `SCRIPT_PREFIX` and then, for a module, the module's id. */
   readonly scripts: Table<string>;
   /** For packages, by file. */
   readonly importers?: Table<Importer>;
@@ -94,6 +97,7 @@ export interface Code {
   };
 }
 
+/** Which modules a call may load, and where their imports lead. Tests that reach the same modules share it. */
 export interface Graph {
   /** By the ids that `Modules.load` takes. */
   readonly loaded: Table<Link>;
@@ -103,29 +107,17 @@ export interface Graph {
   readonly importers: Table<Importer>;
   /** The `Code` chunk of each project module. */
   readonly project: Table<string>;
-  /** The `Code` chunk with the script that declares Istanbul's counter, for a module that is only excerpted. */
+  /** For a module of which only some functions ship, such as the test file: the `Code` chunk with its Istanbul counters. */
   readonly counters: Table<string>;
   readonly packages: readonly string[];
   readonly external: readonly string[];
-  /** Set if the project's files are in the container. */
-  readonly projectRoot?: string;
+  /** Whether the project's files are in the container. */
+  readonly hasProject: boolean;
   /** Vitest's `deps.interopDefault`. */
   readonly interopDefault: boolean;
 }
 
-/** The modules of one call, each in a fresh state. */
-export interface Modules {
-  /** Evaluates a module requested as "loaded". The namespace has the shape that Vitest gives it on the host. */
-  load(id: string): Promise<Namespace>;
-  /** The value of the capture's script with this index. */
-  script(index: number): unknown;
-  /** What Vitest's wrapper or instrumenter declares for a module: `__vite_ssr_import_meta__`, `require`, `cov_…`. */
-  moduleVariable(moduleId: string, name: string): unknown;
-  /** The modules evaluated so far. */
-  loaded(): Iterable<readonly [id: string, namespace: Namespace]>;
-}
-
-/** What the runner gets, beyond what captured values need. */
+/** The modules of one call, each in a fresh state: what captured values need of them, and what the runner does. */
 export interface CallModules extends Modules {
   /** `vi.importActual`, for a literal specifier in shipped code. */
   importActual(specifier: string): Promise<Namespace>;

@@ -33,8 +33,22 @@ export function check(condition: boolean, problem: string): asserts condition {
 }
 
 /** Reads what a `Writer` wrote. Whatever the bytes are, time and memory stay in proportion to the size limit. */
-export function readNodes(encoded: Encoded): ReadNode[] {
-  return new Reader(encoded).nodes();
+export function readNodes(encoded: Encoded, translate?: (text: string) => string): ReadNode[] {
+  const nodes = new Reader(encoded).nodes();
+  if (translate) for (const node of nodes) translateStrings(node, translate);
+  return nodes;
+}
+
+/** Only the strings of the user's data. A head holds ids and messages, except for a URL's. */
+function translateStrings(node: ReadNode, translate: (text: string) => string): void {
+  for (const slots of [
+    node.body,
+    node.properties,
+    node.privates,
+    node.kind === Kind.URL ? node.head : NONE,
+  ]) {
+    slots.forEach((slot, index) => typeof slot === "string" && (slots[index] = translate(slot)));
+  }
 }
 
 class Reader {

@@ -16,8 +16,9 @@ export async function revive(
   modules: Modules,
   revivers: Revivers,
   onStart?: (root: EarlyRoots) => void,
+  translate?: (text: string) => string,
 ): Promise<Revived> {
-  const nodes = readNodes(values);
+  const nodes = readNodes(values, translate);
   const [roots, watches, ...additions] = nodes[0]!.body as [ReadNode, string, ...ReadNode[]];
   const assembly = new Assembly(nodes, new Builder(nodes, modules, revivers));
   onStart?.(async (name) => {

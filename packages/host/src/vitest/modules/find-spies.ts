@@ -68,7 +68,7 @@ export function spiesInVariables(id: string): PlacedSpy[] {
 export function nativeModuleIds(): string[] {
   const nodes = [...worker().evaluatedModules.idToModuleMap.values()];
   return [
-    ...nodes.filter(({ meta }) => meta?.externalize).map(({ id }) => id),
+    ...nodes.filter(({ id, meta }) => meta?.externalize && !id.startsWith(MOCK_PREFIX)).map(({ id }) => id),
     ...requiredModules(nodes).keys(),
   ];
 }

@@ -22,7 +22,7 @@ export async function moduleSource(): Promise<ModuleSource> {
   await mocker().resolveMocks();
   const { ctx, filepath, evaluatedModules } = worker();
   const mocks = [...mocker().getMockerRegistry().registryById.values()];
-  // Who gets a mock depends on what has been evaluated.
+  // A module that has been evaluated keeps the imports it got, so with mocks each newly evaluated one can change an answer.
   const evaluated =
     mocks.length > 0 && [...evaluatedModules.idToModuleMap.values()].filter((node) => node.exports).length;
   const state = [ctx, filepath, evaluated, ...mocks];
@@ -96,7 +96,7 @@ function createSource(): ModuleSource {
   };
 }
 
-/** A node loses its map whenever a mock takes its place, so the map is read from what was fetched. */
+/** Vitest forgets a module's source map when a mock replaces the module, so this reads it from the code as it was fetched. */
 function sourceMapIn(meta: ModuleNode["meta"]): EncodedSourceMap | undefined {
   if (meta?.sourceMap) return JSON.parse(meta.sourceMap);
   const inline = [

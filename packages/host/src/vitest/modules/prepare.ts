@@ -1,3 +1,4 @@
+import { translationOf } from "../../../../shared/src/modules/locations.js";
 import type { PathMap } from "../../../../shared/src/project/paths.js";
 import { createBundle, placeBundle } from "../../bundle/index.js";
 import type { Bundle } from "../../bundle/types.js";
@@ -65,5 +66,7 @@ export async function prepareCall(
   await started;
   const copy = project?.();
   if (copy) for (const file of bundle.installedFiles) await copy.checkInlined(file);
-  return { capture, bundle: placeBundle(bundle, copy?.paths) };
+  const placed = placeBundle(bundle, copy?.paths);
+  const { toHost } = translationOf(placed.manifest.paths, placed.manifest.root) ?? {};
+  return { capture: { ...capture, decode: (values) => capture.decode(values, toHost) }, bundle: placed };
 }

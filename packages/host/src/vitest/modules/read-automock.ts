@@ -135,9 +135,10 @@ function propertiesOf(holder: object): [PropertyKey, PropertyDescriptor][] {
     if (typeof holder !== "function") return key === Symbol.toStringTag;
     // Vitest takes the `constructor` that an async function inherits for one more member to mock.
     if (key === "constructor") return true;
-    return key === "prototype"
-      ? Reflect.ownKeys(Object(holder.prototype)).length <= 1
-      : Object.hasOwn(plainSpy(), key);
+    if (key !== "prototype") return Object.hasOwn(plainSpy(), key);
+    return (
+      Reflect.ownKeys(Object(holder.prototype)).length <= 1 || /Generator/.test(tagOf(holder.prototype) ?? "")
+    );
   };
   return Reflect.ownKeys(holder)
     .filter((key) => !isStandard(key))
