@@ -72,7 +72,7 @@ export const serverRecipes = {
         "[client-server]\nsocket=/run/mysqld/mysqld.sock\n" +
         "[mariadbd]\nskip-name-resolve\ncharacter-set-server=utf8mb4\n",
     },
-    config: [...startsWith("mariadbd"), "EXPOSE 3306", "VOLUME /var/lib/mysql"],
+    config: [...startsWith("mariadbd"), "ENV LANG=C.UTF-8", "EXPOSE 3306", "VOLUME /var/lib/mysql"],
     official: ["FROM mariadb:11"],
   },
   rabbitmq: {

@@ -65,17 +65,18 @@ function server(image: string, options: Options): DatabaseServerOptions<SqlDetai
 function checkSettings(settings: typeof defaults, image: string, presetImage: string): void {
   const isMariadb = /mariadb/.test(/mariadb|mysql/.test(image) ? image : presetImage);
   const unsafe = {
-    username: /['\\]/,
+    // MySQL's sets no locale, so its client reads names as Latin-1.
+    username: isMariadb ? /['\\]/ : /['\\\P{ASCII}]/u,
     // MariaDB's passes it through `echo`.
     password: isMariadb ? /^-[neE]+$/ : /['\\\n\r]|".*#/,
-    database: /[`\\]/,
+    database: isMariadb ? /[`\\]/ : /[`\\\P{ASCII}]/u,
   };
   for (const key of ["username", "password", "database"] as const) {
     const found = unsafe[key].exec(settings[key])?.[0].replace(/^".*#$/, '"…#');
     if (found === undefined) continue;
     refuse(
       `\`${key}\` cannot contain ${JSON.stringify(found)}, because the image of ${isMariadb ? "MariaDB" : "MySQL"} ` +
-        "does not escape it when it sets up the server. Choose another.",
+        "mishandles it when it sets up the server. Choose another.",
     );
   }
 }
