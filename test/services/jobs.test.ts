@@ -52,7 +52,7 @@ describe.concurrent("onLog", () => {
   }) => {
     const lines: string[] = [];
     await using service = await startScript("echo starting é", {
-      onLog: (line, stream) => lines.push(`${stream}: ${line}`),
+      onLog: (line) => lines.push(line),
       wait: { until: () => lines.length > 0 },
     });
     await service.exec(["sh", "-c", "echo later > /proc/1/fd/2"]);
@@ -60,7 +60,7 @@ describe.concurrent("onLog", () => {
     await service.container.restart({ t: 0 });
     await expect.poll(() => lines.length, { timeout: 30_000 }).toBeGreaterThan(2);
     await service.stop();
-    expect(lines).toEqual(["stdout: starting é", "stderr: later", "stdout: starting é"]);
+    expect(lines).toEqual(["starting é", "later", "starting é"]);
   });
 
   test("gets each line of a reused service once", async ({ expect }) => {

@@ -34,6 +34,9 @@ test.for<[object, string]>([
   [{ wait: { exit: true } }, "`wait.exit` must be an exit code"],
   [{ wait: [{ exit: 0 }, { command: ["true"] }] }, "`wait[1].command` needs a running container"],
   [{ ports: [80], wait: { exit: 0 } }, "has exited has no `ports`"],
+  [{ hostPorts: ["80"] }, "`hostPorts` must be an array of port numbers"],
+  [{ hostPorts: [8080], reuse: "run" }, "start it in globalSetup"],
+  [{ hostPorts: [8080], wait: { exit: 0 } }, "too late for a job"],
   [{ onLog: true }, "`onLog` must be a function"],
   [{ wait: { http: "/" } }, "needs a published port"],
   [{ ports: [80], wait: { http: "/", port: 81 } }, "Add 81 to `ports`"],
@@ -81,6 +84,7 @@ test("MySQL and MariaDB refuse what their images would not escape", () => {
     expect(() => preset({ username: "corp\\bob" })).toThrow("`username` cannot contain");
     expect(() => preset({ database: "a`b" })).toThrow("`database` cannot contain");
   }
+  expect(() => mysql({ username: "rené" })).toThrow('`username` cannot contain "é"');
   for (const password of ["it's", "a\\b", "a\nb", 'a"b#c']) {
     expect(() => mysql({ password })).toThrow(/`password` cannot contain .* MySQL/);
     expect(() => mariadb({ password, image: "mysql:9" })).toThrow("`password` cannot contain");

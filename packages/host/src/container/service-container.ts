@@ -4,6 +4,7 @@ import type { Lifetime } from "./cleanup/labels.js";
 import { removeResource } from "./cleanup/remove.js";
 import type { Member } from "./coordination/member.js";
 import type { Engine } from "./engine/engine.js";
+import { setupNetworks } from "./launch/join-setup.js";
 import { runCommand, type Command, type Outcome } from "./operations/command.js";
 import { copyFolder } from "./operations/copy-folder.js";
 import { readFile, writeFile } from "./operations/files.js";
@@ -21,6 +22,7 @@ import { createNetwork, createVolume, type Owned, type OwnedAndNamed } from "./r
 import type { Spec } from "./spec/types.js";
 
 export { keptPrefix, type Lifetime } from "./cleanup/labels.js";
+export { shareNetwork } from "./coordination/setup-networks.js";
 export { digestOfFiles } from "./operations/reuse.js";
 export { ipAddressOf } from "./operations/route.js";
 export { discard, type Owned } from "./resources/owned.js";
@@ -36,6 +38,8 @@ export interface ServiceEngine {
   imageId(spec: Spec, signal: AbortSignal): Promise<string>;
   /** Creates and starts a container. A failure leaves nothing. */
   start(spec: Spec, settings: ServerSettings, signal: AbortSignal): Promise<Owned>;
+  /** Where the services of globalSetup are. */
+  setupNetworks(): Promise<string[]>;
   networkExists(name: string): Promise<boolean>;
   /** Whether a network has no way out. */
   isInternal(network: string): Promise<boolean>;
@@ -50,6 +54,7 @@ export async function serviceEngine({ member }: { readonly member: Member }): Pr
     container: (id) => new ServiceContainer(engine, id),
     imageId: async (spec, signal) => (await imageOf(member, spec, signal)).id,
     start: (spec, settings, signal) => startServer(member, spec, settings, signal),
+    setupNetworks: () => setupNetworks(member),
     networkExists: async (name) => Boolean(await inspectNetwork(engine, name)),
     isInternal: async (name) => Boolean((await inspectNetwork(engine, name))?.Internal),
     createNetwork: (name, lifetime, signal) => createNetwork(member, { name, lifetime, signal }),

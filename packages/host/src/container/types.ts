@@ -40,6 +40,8 @@ export interface LaunchedNode extends AsyncDisposable {
   isCurrent(): Promise<boolean>;
   /** Joins a further network. Joining twice is harmless. */
   connect(network: string, signal: AbortSignal): Promise<void>;
+  /** Lets this process end although `stdio` is open. */
+  unref?(): void;
   /** Exempts a container launched as `keepable` from all cleanup but `clean`. Returns how to enter it. */
   keep(): Promise<string>;
 }

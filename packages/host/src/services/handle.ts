@@ -1,7 +1,8 @@
 import { ContainerError } from "../errors.js";
-import type { Run, ServiceContainer } from "../container/index.js";
+import { shareNetwork, type Run, type ServiceContainer } from "../container/index.js";
 import { abortable } from "../waiting.js";
 import { controlsOf } from "./controls.js";
+import { agentOptions } from "./host-ports.js";
 import { briefly } from "./limits.js";
 import { logsThatOutlast } from "./log-source.js";
 import type { Sides } from "./reach.js";
@@ -22,11 +23,13 @@ export function createService(run: Run, spec: ServiceSpec, placement: Placement)
   const { container, addresses, network } = placement;
   const { id } = container;
   const logs = logsThatOutlast(container, spec.label);
+  const stopSharing = network ? shareNetwork(run.member.runId, network) : undefined;
 
   let stopping: Promise<void> | undefined;
   const stop = (): Promise<void> =>
     (stopping ??= run.offTheClock(async () => {
       if (spec.reuse) return;
+      stopSharing?.();
       await logs.save();
       await placement.release();
     }));
@@ -59,10 +62,9 @@ export function createService(run: Run, spec: ServiceSpec, placement: Placement)
   };
   const { outside, inside } = connectionsOf(addresses, spec.details);
   const service: Service = withMembers({ id, ...outside }, { ...members, [Symbol.asyncDispose]: stop });
-  const lent = { id, [Symbol.for("vitest-in-container.lent")]: true };
   register(service, {
     travel: { data: { id, ...inside }, network, hostOnly: Object.keys(members) },
-    spec: { factory: () => (inUse(), lent), runtime: spec.runtime, mirror: spec.mirror, shared: false },
+    spec: agentOptions(container, spec, inUse),
     logs,
   });
   return service;

@@ -2,6 +2,7 @@ import { discard, refuse, serviceEngine } from "../container/index.js";
 import type { Lifetime, Owned, Run, ServiceContainer } from "../container/index.js";
 import { withLimit } from "../waiting.js";
 import { createService } from "./handle.js";
+import { keepHostPortsOpen } from "./host-ports.js";
 import { followLive } from "./live-logs.js";
 import { addressesOf, networksOf, type Reach } from "./reach.js";
 import { portKey } from "./spec/address.js";
@@ -51,6 +52,7 @@ export async function launch(
   try {
     const started = { container: engine.container(created.id), reach, since: "", remove: created.remove };
     const { service, ready } = await serviceIn(run, spec, started);
+    await keepHostPortsOpen(run, spec, started.container);
     await ready();
     return { created, service };
   } catch (error) {

@@ -17,9 +17,9 @@ export function followLive(container: ServiceContainer, listener: LogListener, s
   const known = byContainer.get(container.id);
   if (known) return known;
 
-  const onLine: LogListener = (line, stream) => {
+  const onLine: LogListener = (line) => {
     try {
-      listener(line, stream);
+      listener(line);
     } catch (error) {
       // Unhandled on purpose: Vitest then fails the run, as for a throw in any other event listener.
       void Promise.reject(error);

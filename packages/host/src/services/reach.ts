@@ -9,6 +9,8 @@ export interface Reach {
   readonly alias: string;
   /** Where container tests reach it. No network can be joined from "none" or "host". */
   readonly network: string | undefined;
+  /** Where it and the services of globalSetup reach each other. */
+  readonly setupNetworks: readonly string[];
   /** How this process reaches its ports. */
   readonly route: Route;
 }
@@ -16,8 +18,11 @@ export interface Reach {
 export type Sides<T> = { readonly outside: T; readonly inside: T };
 
 /** The networks that the container must be on, with its names on each. */
-export function networksOf(spec: ServiceSpec, { alias, network, route }: Reach): Map<string, string[]> {
-  const networks = new Map<string, string[]>();
+export function networksOf(
+  spec: ServiceSpec,
+  { alias, network, setupNetworks, route }: Reach,
+): Map<string, string[]> {
+  const networks = new Map(setupNetworks.map((name) => [name, [alias]]));
   if (route.ownNetwork && spec.ports.length > 0) {
     networks.set(route.ownNetwork, isBuiltIn(route.ownNetwork) ? [] : [alias]);
   }

@@ -8,12 +8,15 @@ import type { Service } from "./spec/types.js";
 
 export async function startService(run: Run, options: unknown): Promise<Service> {
   const spec = parseServiceSpec(options, run);
-  const route = await (await serviceEngine(run)).route();
+  const engine = await serviceEngine(run);
+  const route = await engine.route();
   const network = await networkFor(run, spec);
-  if (spec.reuse) return reuseService(run, spec, { network, route });
+  // One that was given a network keeps to it.
+  const setupNetworks = network && isBuiltIn(spec.network) ? await engine.setupNetworks() : [];
+  if (spec.reuse) return reuseService(run, spec, { network, setupNetworks, route });
   // Never one of the user's aliases: a test may capture two services that have the same.
   const alias = `service-${randomBytes(6).toString("hex")}`;
-  return (await launch(run, spec, { alias, network, route }, "process")).service;
+  return (await launch(run, spec, { alias, network, setupNetworks, route }, "process")).service;
 }
 
 async function networkFor(run: Run, { network }: ServiceSpec): Promise<string | undefined> {

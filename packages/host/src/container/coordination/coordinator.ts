@@ -9,6 +9,7 @@ import type { Job } from "../images/job.js";
 import { attempt, delay, once } from "../../waiting.js";
 import { Locks } from "./locks.js";
 import type { Coordination, Holdings, Identity } from "./protocol.js";
+import { networksOfOtherRuns } from "./setup-networks.js";
 
 interface Member {
   id: string;
@@ -74,6 +75,7 @@ export class Coordinator {
         this.#once(member, [request.source, request.platform, request.pull === "always"], async (job) =>
           (await import("../images/build.js")).buildImage(job, request, secrets),
         ),
+      setupNetworks: async () => networksOfOtherRuns(this.identity.run),
       lock: (key) => this.#locks.acquire(key, member),
       unlock: async (key) => this.#locks.release(key),
       leave: () => void this.#dismiss(member),

@@ -46,6 +46,7 @@ export function linkTo(address: string, onReset: () => void): Coordination {
     report: remote("report"),
     pull: remote("pull"),
     build: remote("build"),
+    setupNetworks: remote("setupNetworks"),
     lock: remote("lock"),
     unlock: remote("unlock"),
   };

@@ -62,6 +62,10 @@ export class Member {
     return last.image;
   }
 
+  setupNetworks(): Promise<string[]> {
+    return this.#coordination.setupNetworks();
+  }
+
   /** Remembers an outcome until the run is reset. */
   memo<T>(key: string, work: () => Promise<T>): Promise<T> {
     return once(this.#memos, key, work) as Promise<T>;

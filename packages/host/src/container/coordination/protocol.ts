@@ -14,6 +14,8 @@ export interface Coordination {
   /** Each resolves to the image's id. */
   pull(image: string, platform: string | null): Promise<string>;
   build(request: ImageRequest & { readonly source: BuildSource }, secrets: SecretValues): Promise<string>;
+  /** The networks of the services that globalSetup has started. */
+  setupNetworks(): Promise<string[]>;
   lock(key: string): Promise<void>;
   unlock(key: string): Promise<void>;
 }

@@ -1,3 +1,4 @@
+import type { Socket } from "node:net";
 import { Duplex } from "node:stream";
 
 export type OnOutput = (stream: "stdout" | "stderr", data: Buffer) => void;
@@ -60,6 +61,10 @@ export class ProcessStream extends Duplex {
 
   get lastStderr(): string {
     return this.#lastStderr.toString();
+  }
+
+  unref(): void {
+    (this.#socket as Partial<Socket>).unref?.();
   }
 
   override _read(): void {

@@ -5,6 +5,7 @@ import type { LaunchedNode, LaunchOptions } from "../types.js";
 import { abortable, withLimit } from "../../waiting.js";
 import { launchInFactory } from "./in-factory.js";
 import { launchInImage } from "./in-image.js";
+import { joinSetupNetworks } from "./join-setup.js";
 import { handleOf, Stopwatch } from "./launched.js";
 
 export function launchNode(member: Member, spec: Spec, options: LaunchOptions): Promise<LaunchedNode> {
@@ -20,7 +21,12 @@ export function launchNode(member: Member, spec: Spec, options: LaunchOptions): 
       const { source } = spec;
       const launch =
         source.kind === "factory" ? launchInFactory(source, launching) : launchInImage(launching);
-      return handleOf(await launch, stopwatch);
+      const node = handleOf(await launch, stopwatch);
+      await joinSetupNetworks(member, { engine, id: node.facts.id, signal }).catch(async (error: unknown) => {
+        await node[Symbol.asyncDispose]();
+        throw error;
+      });
+      return node;
     } catch (error) {
       // What a factory throws is the user's own error.
       if (stopwatch.activity === "waiting for the factory") throw error;

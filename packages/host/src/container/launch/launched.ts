@@ -101,6 +101,7 @@ export function handleOf(
     ranOutOfMemory: () => ranOutOfMemory(node),
     isCurrent: async () => !isCurrent || (await attempt(5000, isCurrent)) === true,
     connect: (network, signal) => connectContainer(engine, id, network, signal),
+    unref: () => stdio.unref(),
     keep: () => (kept ??= keep()),
     async [Symbol.asyncDispose]() {
       // The engine cannot finish a container whose output nobody reads.

@@ -52,7 +52,7 @@ export async function lastLogLines(
 export interface Following {
   /** An instant, or "" for all lines. */
   readonly since: string;
-  onLine(line: string, stream: "stdout" | "stderr"): void;
+  onLine(line: string): void;
   /** Whether this process may end meanwhile. */
   readonly inBackground?: boolean;
 }
@@ -65,10 +65,10 @@ export async function followLogs(to: Destination, { since, onLine, inBackground 
     const stream = streams[name];
     const lines = (stream.rest + stream.decoder.write(data)).split(/\r?\n/);
     stream.rest = lines.pop()!.slice(-longestLine);
-    for (const line of lines) onLine(line, name);
+    for (const line of lines) onLine(line);
   };
   await readLogs(to, { follow: "1", since: unixTime(since) }, onOutput, inBackground);
-  for (const name of ["stdout", "stderr"] as const) if (streams[name].rest) onLine(streams[name].rest, name);
+  for (const { rest } of Object.values(streams)) if (rest) onLine(rest);
 }
 
 /** Each time that the container starts again, yields when it had stopped. Ends with its removal; this process may end sooner. */

@@ -51,7 +51,7 @@ export function parseServiceSpec(input: unknown, { root, defaults }: Run): Servi
     root,
     defaults: { pull, mirror, platform, runtime, startTimeout },
     extraKeys: Object.keys(rules),
-    withoutKeys: ["factory", "external", "shared", "project", "packages", "outputs", "hostPorts"],
+    withoutKeys: ["factory", "external", "shared", "project", "packages", "outputs"],
   });
   const options = (typeof input === "string" ? {} : input) as Partial<DatabaseServerOptions<object>>;
   objectOf(rules)(Object.fromEntries(Object.entries(options).filter(([key]) => key in rules)), "");
@@ -70,6 +70,16 @@ export function parseServiceSpec(input: unknown, { root, defaults }: Run): Servi
   if (ports.length > 0 && waits.some((wait) => "exit" in wait)) {
     refuse("a container that has exited has no `ports`. Remove them, or `wait.exit`.");
   }
+  if (spec.hostPorts && reuse) {
+    refuse(
+      "`hostPorts` last as long as one process, which `reuse` outlasts. To share the service, start it in globalSetup.",
+    );
+  }
+  if (spec.hostPorts && waits.some((wait) => "exit" in wait)) {
+    refuse(
+      "`hostPorts` open only after the start, too late for a job with `wait.exit`. Run its command with exec().",
+    );
+  }
   const mounts = Object.values(options.mounts ?? {});
   if (reuse === true && mounts.some((mount) => "volume" in mount && typeof mount.volume === "object")) {
     refuse("a volume from createVolume() ends with the run, which `reuse: true` outlasts. Give it a name.");
@@ -83,7 +93,7 @@ export function parseServiceSpec(input: unknown, { root, defaults }: Run): Servi
     waits,
     waitTimeout: options.waitTimeout ?? 60_000,
     reuse,
-    mountsNode: spec.readOnly && options.runtime !== undefined,
+    mountsNode: spec.readOnly && (options.runtime ?? spec.hostPorts) !== undefined,
     numericHost: numericHost in options,
     onLog,
     details,

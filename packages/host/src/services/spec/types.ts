@@ -1,5 +1,5 @@
 import type { Container } from "dockerode";
-import type { ContainerOptions, ContainerProcess } from "../../container/index.js";
+import type { ContainerOptions, ContainerProcess, HostPorts } from "../../container/index.js";
 
 /** A TCP port, or a UDP port such as "53/udp". */
 export type Port = number | `${number}/udp`;
@@ -21,8 +21,8 @@ export type Wait<Details = object> =
   | { exit: number }
   | { until: (service: Service<Details>) => boolean | void | PromiseLike<unknown> };
 
-/** Gets a line without its line break. */
-export type LogListener = (line: string, stream: "stdout" | "stderr") => void;
+/** Gets a line of stdout or stderr, without its line break. */
+export type LogListener = (line: string) => void;
 
 export interface ServiceOptions<Details = object> extends ContainerOptions {
   /** Replaces the image's CMD. No shell reads it. */
@@ -31,6 +31,11 @@ export interface ServiceOptions<Details = object> extends ContainerOptions {
   entrypoint?: readonly string[];
   /** Published on free ports of the engine's machine; on its loopback address if that is this machine. */
   ports?: readonly Port[];
+  /**
+   * Ports on which `localhost` in the container reaches the host's loopback. They open just after the container has
+   * started, and before `wait`. A function is asked once. Not with `reuse` or `wait.exit`. Default: none.
+   */
+  hostPorts?: HostPorts;
   /** Further names on `network`. */
   aliases?: readonly string[];
   /** Several are awaited in order. The default is that every TCP port in `ports` listens. */

@@ -13,6 +13,7 @@ import type { Strategy, Subject } from "./probe.js";
 import { forReachable } from "./reachable.js";
 import { forPredicate } from "./until.js";
 
+export { notReady } from "./failure.js";
 export { untilPublished } from "./published.js";
 
 function strategyOf(wait: Wait): Strategy {
