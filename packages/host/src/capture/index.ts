@@ -6,7 +6,7 @@ import { readsOfHooks } from "./hooks/reads.js";
 import { staleReads } from "./hooks/stale.js";
 import type { Capture, CaptureOptions, LoadedModules } from "./types.js";
 import { layOut } from "./walk/layout.js";
-import { refusalMessage } from "./pass/message.js";
+import { refusalMessage, untravelled } from "./pass/message.js";
 import { reachedModules } from "./pass/reached.js";
 import { refuseForkedState } from "./walk/module-state.js";
 import { capturedNames } from "./walk/names.js";
@@ -17,6 +17,7 @@ import { findSharing } from "./walk/sharing.js";
 import { walk } from "./walk/walk.js";
 
 export { Refusal };
+export { outsideFileOf } from "./v8/functions.js";
 
 const TOO_LARGE = new Refusal(
   `it takes the call over the limit of ${SIZE_LIMIT / 2 ** 20} MiB`,
@@ -29,6 +30,18 @@ export function captureValues(
   loaded: LoadedModules,
   options: CaptureOptions,
 ): Capture {
+  for (;;) {
+    const capture = tryCapture(roots, loaded, options);
+    if (capture) return capture;
+  }
+}
+
+/** Undefined if something has been left out that stood in the way. */
+function tryCapture(
+  roots: Record<string, unknown>,
+  loaded: LoadedModules,
+  options: CaptureOptions,
+): Capture | undefined {
   const decisions = new Decisions(loaded, options);
   let pass = new Pass(decisions);
   try {
@@ -38,7 +51,11 @@ export function captureValues(
     }
   } catch (error) {
     const refusal = error instanceof TooLarge ? TOO_LARGE : error;
-    throw refusal instanceof Refusal ? new Error(refusalMessage(pass, pass.graph.current, refusal)) : error;
+    if (!(refusal instanceof Refusal)) throw error;
+    const failures = [{ id: pass.graph.current, refusal }, ...pass.failures];
+    const leftOut = failures.filter((one) => options.leaveOut?.(untravelled(pass, one.id, one.refusal)));
+    if (leftOut.length > 0) return undefined;
+    throw new Error(refusalMessage(pass, pass.graph.current, refusal));
   } finally {
     decisions.heap.close();
   }

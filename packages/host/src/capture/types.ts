@@ -6,6 +6,18 @@ export interface CaptureOptions {
   readonly standIn: (value: object) => StandIn | undefined;
   /** What the host will run after the call, in order. The container watches the values that these read. */
   readonly hooks?: readonly Hook[];
+  /** Whether the host's code has assigned this property of a global or builtin, so that the container's has another value. */
+  readonly isAssigned?: (holder: object, key: PropertyKey) => boolean;
+  /** Asked before a refusal. If it returns true, `standIn` no longer leads to that value, and the capture starts again. */
+  readonly leaveOut?: (value: Untravelled) => boolean;
+}
+
+/** A value that cannot travel. */
+export interface Untravelled {
+  /** The values on the way to it, from the roots on. It is the last. */
+  readonly trail: readonly unknown[];
+  /** Says what it is, as in "`db.socket` is an open net.Socket", given the name of `trail[from]`. */
+  describe(from: number, name: string): string;
 }
 
 export interface Hook {

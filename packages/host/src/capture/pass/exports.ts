@@ -6,7 +6,7 @@ import {
   type Path,
 } from "../../../../shared/src/values/exports.js";
 import { isObject, ownValue } from "../../../../shared/src/values/format.js";
-import type { LoadedModule, LoadedModules } from "../types.js";
+import type { CaptureOptions, LoadedModule, LoadedModules } from "../types.js";
 
 /** Where the container can find its own counterpart of a value. */
 export interface Export {
@@ -34,7 +34,10 @@ export class Exports {
   private readonly modules: LoadedModule[];
   private searchedDeeply = false;
 
-  constructor(loaded: LoadedModules) {
+  constructor(
+    loaded: LoadedModules,
+    private readonly isAssigned?: CaptureOptions["isAssigned"],
+  ) {
     this.modules = [...loaded.all()];
     index(null, "builtin", (standardGlobals ??= collectGlobals()), 1);
     for (const module of this.modules) {
@@ -52,16 +55,32 @@ export class Exports {
 
   /** Cheap enough to ask about every value. Of builtins and libraries it knows only the top level, until `search` has looked deeper. */
   find(value: object | symbol, accepts: (place: Export) => boolean = () => true): Export | undefined {
-    return places.get(value)?.find((place) => accepts(place) && isCurrent(place, value));
+    return places
+      .get(value)
+      ?.find((place) => accepts(place) && isCurrent(place, value) && this.unlessAssigned(place, value));
   }
 
   /** Also looks among the members of what builtins and libraries export, and among all globals. */
   search(value: object): Export | undefined {
     const isOutside = ({ origin }: Export): boolean => origin !== "project";
-    const found = this.find(value, isOutside) ?? globalNamedLike(value);
+    const found = this.find(value, isOutside) ?? this.unlessAssigned(globalNamedLike(value), value);
     if (found) return found;
     if (!this.searchedDeeply) this.indexDeeply();
-    return this.find(value, isOutside) ?? anyGlobal(value) ?? this.find(value);
+    return this.find(value, isOutside) ?? this.unlessAssigned(anyGlobal(value), value) ?? this.find(value);
+  }
+
+  /** Leaves out a place among the globals and builtins that has the value only because a test put it there. */
+  unlessAssigned(place: Export | undefined, value: unknown): Export | undefined {
+    if (place?.origin !== "builtin" || !this.isAssigned) return place;
+    const { moduleId, namespace, path } = place;
+    let holder: unknown = moduleId === null ? globalThis : Reflect.get(namespace, "default");
+    let isAssigned = false;
+    for (const key of path[0] === "default" ? path.slice(1) : path) {
+      if (!isObject(holder)) return place;
+      isAssigned ||= this.isAssigned(holder, key);
+      holder = holder === globalThis ? Reflect.get(holder, key) : ownValue(holder, key);
+    }
+    return isAssigned && holder === value ? undefined : place;
   }
 
   private indexDeeply(): void {

@@ -56,7 +56,7 @@ export function importedObject(decisions: Decisions, value: object): Export | un
     return origin === "builtin" || (origin === "library" && path.length === 1);
   });
   if (place) return isPlainData(value) ? undefined : place;
-  return isPlain ? undefined : globalNamedLike(value);
+  return isPlain ? undefined : decisions.exports.unlessAssigned(globalNamedLike(value), value);
 }
 
 function isPlainData(value: object): boolean {

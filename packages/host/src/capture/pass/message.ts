@@ -3,7 +3,7 @@ import { pathText, type Edge } from "../../../../shared/src/values/graph.js";
 import type { Refusal } from "../../../../shared/src/values/refusal.js";
 import { isClass, syntaxOf, type Syntax } from "../code/syntax.js";
 import { declarationOf, importSpecifierOf } from "../code/variables.js";
-import type { LoadedModules } from "../types.js";
+import type { LoadedModules, Untravelled } from "../types.js";
 import type { Pass, VariableStep } from "./pass.js";
 
 const MOST_LINKS = 8;
@@ -58,6 +58,21 @@ export function refusalMessage(
     fix,
     ...(poolHelps && !fix.includes("containerPool") ? [USE_THE_POOL] : []),
   ].join("\n");
+}
+
+export function untravelled({ graph }: Pass, id: number, { reason }: Refusal): Untravelled {
+  const ids = graph.trail(id);
+  return {
+    trail: ids.map((node) => graph.values[node]),
+    describe(from, name) {
+      const edges = ids.slice(from + 1).map((node) => graph.edges[node]!);
+      const at = edges.findLastIndex(isVariableStep);
+      const rest = edges.slice(at + 1);
+      const path = at < 0 ? name + pathText(rest) : variablePath(edges[at] as VariableStep, rest);
+      const subject = at < 0 ? `\`${path}\`` : `\`${path}\`, which it captures,`;
+      return reason.startsWith("it ") ? subject + reason.slice(2) : `${subject}: ${reason}`;
+    },
+  };
 }
 
 function variablePath({ unit, use: { variable } }: VariableStep, path: readonly Edge[]): string {

@@ -49,7 +49,7 @@ export class Decisions {
     readonly loaded: LoadedModules,
     private readonly options: CaptureOptions,
   ) {
-    this.exports = new Exports(loaded);
+    this.exports = new Exports(loaded, options.isAssigned);
   }
 
   standInFor(value: object): StandIn | undefined {

@@ -3,11 +3,11 @@ import { isNative } from "../../../../shared/src/values/built-in-types.js";
 import { inspector } from "../../../../shared/src/values/private-fields.js";
 import type { HostScript } from "../../bundle/types.js";
 import { toLiveScopes, type LiveScope } from "../closure-variables.js";
-import { originOfScript, projectScript } from "./scripts.js";
+import { originOfScript, projectScript, urlOfScript } from "./scripts.js";
 
 /** Where a function comes from, which never changes. */
 export type Provenance =
-  | { readonly origin: "builtin" | "library" }
+  | { readonly origin: "builtin" | "library"; readonly file?: string }
   | {
       readonly origin: "bound";
       readonly target: object;
@@ -45,6 +45,13 @@ export class Functions {
   }
 }
 
+/** The URL of the file that made a function, if that is Node's or a library's. */
+export function outsideFileOf(fn: object): string | undefined {
+  const from = new Functions().provenanceOf(fn);
+  if (from.origin === "bound") return outsideFileOf(from.target);
+  return from.origin === "project" ? undefined : from.file;
+}
+
 function toProvenance(fn: object, slots: ReadonlyMap<string, unknown>): Provenance {
   const target = slots.get("[[TargetFunction]]") as object | undefined;
   if (target) {
@@ -54,7 +61,7 @@ function toProvenance(fn: object, slots: ReadonlyMap<string, unknown>): Provenan
   const location = slots.get("[[FunctionLocation]]") as Debugger.Location | undefined;
   if (!location || isNative(fn)) return { origin: "builtin" };
   const origin = originOfScript(location.scriptId);
-  if (origin !== "project") return { origin };
+  if (origin !== "project") return { origin, file: urlOfScript(location.scriptId) };
   const script = projectScript(location.scriptId);
   if (!script) return { origin: "library" };
   return { origin, script, line: location.lineNumber, column: location.columnNumber ?? 0 };

@@ -13,11 +13,16 @@ interface Parsed {
 }
 
 const BUILTIN: Parsed = { url: "node:", wrapperLength: 0 };
+const urls = new Map<string, string>();
 let parsed: Map<string, Parsed> | undefined;
 
 export function originOfScript(scriptId: string): Origin {
   const found = parsedScripts().get(scriptId);
   return found === BUILTIN ? "builtin" : found ? "project" : "library";
+}
+
+export function urlOfScript(scriptId: string): string | undefined {
+  return urls.get(scriptId);
 }
 
 /** Undefined unless it is in Vitest's wrapper. */
@@ -48,6 +53,7 @@ function parsedScripts(): Map<string, Parsed> {
     // The runner hides its wrapper from stack traces with a negative column.
     if (startColumn < 0) scripts.set(scriptId, { url, wrapperLength: -startColumn });
     else if (url.startsWith("node:")) scripts.set(scriptId, BUILTIN);
+    if (url) urls.set(scriptId, url);
   });
   // It stays enabled: disabling it would discard the counters of V8's block coverage.
   inspector().post("Debugger.enable", { maxScriptsCacheSize: 0 });
