@@ -11,6 +11,8 @@ export interface Settings {
   readonly cacheDir: string;
   readonly defaults: ContainerDefaults;
   readonly testTimeoutIsSet: boolean;
+  /** The config's own, without the flags that Vitest adds for its workers. */
+  readonly execArgv: readonly string[];
   readonly debug: boolean;
   readonly keepFailed: boolean;
   readonly skipWithoutEngine: boolean;

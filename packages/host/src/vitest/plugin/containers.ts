@@ -57,6 +57,7 @@ export function containers(options: ContainersOptions = {}): Plugin {
         root: config.root,
         usersRunner: config.runner,
         cacheDir: join(project.vite.config.cacheDir, "vitest-in-container"),
+        execArgv: config.execArgv,
         testTimeoutIsSet:
           timeoutInConfig || config.testTimeout !== VITEST_DEFAULT_TIMEOUT_MS || timeoutOnCommandLine(),
       };
