@@ -32,7 +32,7 @@ function twins(image: string) {
   const run = async (project: typeof plain, args: string[], env: object) => {
     const { report, output } = await project.run({
       args: ["--reporter=./recorder.ts", ...args],
-      env: { ...env },
+      env: { ON_THE_HOST: "same", ...env },
     });
     const { tests, unhandled } = JSON.parse(project.read("recorded.json"));
     const counts = Object.entries(report).filter(([key]) => key.startsWith("num") || key === "success");
@@ -79,7 +79,14 @@ describe("a suite with each body wrapped", () => {
     { pool: "threads", image: images.node24, more: ["--no-isolate", "--maxWorkers=1"] },
   ])("reports the same under $pool", async ({ pool, image, more }) => {
     using projects = twins(image);
-    const { tests } = await projects.compare([`--pool=${pool}`, ...more, "assertions", "vi.test", "context"]);
+    const { tests } = await projects.compare([
+      `--pool=${pool}`,
+      ...more,
+      "assertions",
+      "vi.test",
+      "context",
+      "globals",
+    ]);
     const states = (prefix: string) =>
       new Set(
         Object.entries<any>(tests).flatMap(([name, { state }]) => (name.startsWith(prefix) ? [state] : [])),
@@ -87,6 +94,8 @@ describe("a suite with each body wrapped", () => {
     expect(states("passes > ")).toEqual(new Set(["passed"]));
     expect(states("fails > ")).toEqual(new Set(["failed"]));
     expect(states("what a hook put in force > ")).toEqual(new Set(["passed"]));
+    expect(states("assigned > ")).toEqual(new Set(["passed"]));
+    expect(states("guarded > ")).toEqual(new Set(["failed"]));
     expect(states("context > ")).toEqual(new Set(["passed", "skipped"]));
   });
 

@@ -5,6 +5,7 @@ import type { CallSettings, HookKind, HostMessage, Report } from "../../../share
 import type { AnyFunction, CallRoots } from "../../../shared/src/protocol/roots.js";
 import type { Encoded } from "../../../shared/src/values/types.js";
 import { diffsOf, toPlainError } from "./errors.js";
+import { HostGlobals } from "./host-globals.js";
 import { askHost, tellHost } from "./host-link.js";
 import { createRevivers } from "./revivers.js";
 import { HostSpies } from "./spy-twins.js";
@@ -25,6 +26,7 @@ export class Call implements CurrentCall {
   started = false;
   readonly #bench: Workbench;
   readonly #context: TestContext;
+  readonly #globals: HostGlobals;
   readonly #spies: HostSpies;
   readonly #idleResources = activeResources().length;
   #opened!: Awaited<ReturnType<typeof openCall>>;
@@ -33,10 +35,11 @@ export class Call implements CurrentCall {
   /** Ends whatever is running with an error that nothing caught. */
   #interrupt: ((error: unknown, origin?: string) => void) | undefined;
 
-  constructor(bench: Workbench) {
+  constructor(bench: Workbench, settings: CallSettings) {
     this.#bench = bench;
     this.#context = new TestContext(bench.assertions);
-    this.#spies = new HostSpies(bench.library);
+    this.#globals = new HostGlobals(settings);
+    this.#spies = new HostSpies(bench.library, this.#globals);
   }
 
   async run(message: CallMessage, values: Encoded, keptChunks: ReadonlyMap<string, string>): Promise<void> {
@@ -47,6 +50,7 @@ export class Call implements CurrentCall {
       });
     } catch (error) {
       this.#interrupt = undefined;
+      this.#globals.isUsersTurn = false;
       return tellHost({ type: "not-run", error: toPlainError(error) });
     }
     this.started = true;
@@ -74,12 +78,16 @@ export class Call implements CurrentCall {
   }
 
   close(): void {
+    // In this order, since a spy puts back what it replaced, which may be one of the host's assignments.
+    this.#bench.restore();
+    this.#globals.undo();
     this.#opened?.modules.close();
   }
 
   abort(reason: Error): void {
     // The host has given up on the function, so its end must not pass for that of a hook.
     this.#interrupt = undefined;
+    this.#globals.isUsersTurn = false;
     this.#context.abort(reason);
   }
 
@@ -98,6 +106,7 @@ export class Call implements CurrentCall {
     const { settings, manifest, smallChunks } = message;
     await this.#bench.reset(settings);
     this.#coverage = await startCoverage(manifest);
+    this.#globals.beforeLoading();
     this.#opened = await openCall({
       values,
       manifest,
@@ -105,10 +114,11 @@ export class Call implements CurrentCall {
       vitest: this.#bench.vitest,
       ask: askHost,
       refuse: (error) => this.#interrupt?.(error),
-      revivers: createRevivers(this.#bench.assertions, this.#context, this.#spies),
+      revivers: createRevivers(this.#bench.assertions, this.#context, this.#spies, this.#globals),
     });
     this.#spies.restoreHistories();
     this.#bench.mirrorHost(this.#roots);
+    this.#globals.afterLoading();
   }
 
   #encodeResult(value: unknown, { role }: CallSettings): Encoded | undefined {
@@ -124,6 +134,7 @@ export class Call implements CurrentCall {
   }
 
   async #step(work: () => Promise<Encoded | undefined>): Promise<void> {
+    this.#globals.isUsersTurn = true;
     let interrupt!: (error: unknown, origin?: string) => void;
     const outcome = await new Promise<Outcome>((resolve) => {
       interrupt = this.#interrupt = (value, uncaught) => resolve({ thrown: { value }, uncaught });
@@ -138,6 +149,7 @@ export class Call implements CurrentCall {
           resolve(settled);
         });
     });
+    if (this.#interrupt === interrupt) this.#globals.isUsersTurn = false;
     // A handle that is closing stays on the list for one more turn.
     const isBusy = (): boolean =>
       activeResources().filter((kind) => kind !== "Immediate").length > this.#idleResources;
@@ -146,10 +158,11 @@ export class Call implements CurrentCall {
     if (this.#interrupt !== interrupt) return;
     this.#interrupt = undefined;
 
-    const { returned = [], ...failure } = outcome;
+    const refused = this.#globals.takeRefused();
+    const { returned = [], ...failure }: Outcome = refused ? { thrown: { value: refused } } : outcome;
     const report: Report = {
       ...failure,
-      diffs: diffsOf(outcome.thrown?.value, this.#bench.library),
+      diffs: diffsOf(failure.thrown?.value, this.#bench.library),
       ...this.#bench.assertions.take(),
       ...this.#context.take(),
       ...this.#spies.take(),

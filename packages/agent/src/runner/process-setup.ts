@@ -10,8 +10,8 @@ export function resembleWorker(): void {
     delete globals[name];
   }
   for (const name of ["require", "module", "exports", "__filename", "__dirname"]) delete globals[name];
-  // Else a worker thread or a fork would run the bootstrap again.
-  process.execArgv = [];
+  // Without the bootstrap, which ends them and which a worker thread or a fork would run again.
+  process.execArgv = process.execArgv.slice(0, -2);
   delete (process as { _eval?: string })._eval;
   // A module that asks whether it is the main one resolves this path, and no other file is sure to exist.
   process.argv[1] = process.execPath;

@@ -1,7 +1,8 @@
 import { unsupportedError } from "../modules/errors.js";
 import type { AnyFunction, StandIns } from "../../../shared/src/protocol/roots.js";
 import type { Assertions } from "./assertions.js";
-import type { HostSpies } from "./spy-twins.js";
+import type { HostGlobals } from "./host-globals.js";
+import { type HostSpies, LeftOut } from "./spy-twins.js";
 import type { TestContext } from "./test-context.js";
 
 type StandInRevivers = { readonly [Kind in keyof StandIns]: (data: StandIns[Kind]) => unknown };
@@ -11,6 +12,7 @@ export function createRevivers(
   assertions: Assertions,
   context: TestContext,
   spies: HostSpies,
+  globals: HostGlobals,
 ): StandInRevivers {
   return {
     context: (data) => context.revive(data),
@@ -18,11 +20,21 @@ export function createRevivers(
     localExpect: () => assertions.local,
     contextMember: (name) => context.value[name],
     spy: (data) => spies.revive(data),
+    leftOut: (message) => new LeftOut(message),
+    assignment: (data) => globals.revive(data),
+    unassigned(place): unknown {
+      const value = globals.unassigned(place);
+      if (value !== undefined) return value;
+      throw unsupportedError(
+        `Cannot send the host's own \`${place.path.join(".")}\` into the container, which has none.\n` +
+          "Use an image with a newer Node, or run the whole file in the container with containerPool().",
+      );
+    },
     shorthand: (data) => spies.shorthand(data),
     matcher({ name, inverse, args, custom }): unknown {
       if (custom) assertions.addMatchers({ [name]: custom });
       const matchers = inverse ? assertions.global.not : assertions.global;
-      return (Reflect.get(matchers, name) as AnyFunction)(...args);
+      return (Reflect.get(matchers, name) as AnyFunction).apply(matchers, args);
     },
     connection({ data, hostOnly }): unknown {
       for (const name of hostOnly) {

@@ -27,7 +27,7 @@ export function serve(vitestCode: string, colors: boolean): void {
         return void keptChunks.set(message.hash, (parts[0] as Buffer).toString());
       case "call":
         call?.close();
-        call = new Call(bench);
+        call = new Call(bench, message.settings);
         return void call.run(message, parts, keptChunks).catch(giveUp);
       case "hook":
         return void call.runHook(message.index, message.result).catch(giveUp);

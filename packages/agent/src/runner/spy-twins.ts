@@ -1,10 +1,13 @@
-import { createRequire } from "node:module";
-import type { Mock } from "vitest";
+import type { Spy } from "../../../shared/src/modules/is-spy.js";
 import type { Report, SpyCall } from "../../../shared/src/protocol/messages.js";
-import type { AnyFunction, GlobalPath, SpyHistory, StandIns } from "../../../shared/src/protocol/roots.js";
+import type { AnyFunction, SpyHistory, StandIns } from "../../../shared/src/protocol/roots.js";
+import type { HostGlobals } from "./host-globals.js";
 import type { VitestLibrary } from "./vitest-library.js";
 
-type Spy = Mock<AnyFunction>;
+/** In a spy's history, stands for a value that could not travel. */
+export class LeftOut {
+  constructor(readonly message: string) {}
+}
 
 interface Twin {
   readonly spy: Spy;
@@ -17,9 +20,11 @@ interface Twin {
 /** The container's twins of the host's spies, and what the host must learn of them. */
 export class HostSpies {
   readonly #library: VitestLibrary;
+  readonly #globals: HostGlobals;
   readonly #twins: Twin[] = [];
 
-  constructor(library: VitestLibrary) {
+  constructor(library: VitestLibrary, globals: HostGlobals) {
+    this.#globals = globals;
     this.#library = library;
   }
 
@@ -34,7 +39,12 @@ export class HostSpies {
   #create({ spiedOn, original, initial, made }: StandIns["spy"]): Spy {
     const { api, createMockInstance } = this.#library;
     if (made) return made() as Spy;
-    if (spiedOn) return api.vi.spyOn(follow(spiedOn), spiedOn.key as never, spiedOn.accessor as never) as Spy;
+    if (spiedOn)
+      return api.vi.spyOn(
+        this.#globals.unassigned(spiedOn) as object,
+        spiedOn.key as never,
+        spiedOn.accessor as never,
+      ) as Spy;
     return original ? createMockInstance({ originalImplementation: original }) : api.vi.fn(initial);
   }
 
@@ -53,6 +63,7 @@ export class HostSpies {
     for (const twin of this.#twins) {
       const { history, properties } = twin.data;
       Object.assign(twin.spy, properties);
+      refuseLeftOut(history, this.#globals);
       // What a module's top level called as it loaded here, it called on the host too.
       twin.spy.mockClear();
       // The host's calls came before any here, where the order starts again.
@@ -69,7 +80,8 @@ export class HostSpies {
       const state = twin.spy.mock as unknown as SpyHistory;
       const cleared = state.calls !== twin.known?.calls;
       const first = cleared ? 0 : twin.known!.length;
-      for (let at = first; at < state.calls.length; at++) calls.push(describeCall(twin.data, state, at));
+      for (let at = first; at < state.calls.length; at++)
+        calls.push(describeCall(twin.data, state, at, this.#globals));
       twin.onceLeft = Math.max(0, twin.onceLeft - (state.calls.length - first));
       twin.known = { calls: state.calls, length: state.calls.length };
       return { spy: twin.data.index, cleared, onceLeft: twin.onceLeft };
@@ -86,23 +98,33 @@ function describeCall(
   { index, spiedOn }: StandIns["spy"],
   state: SpyHistory,
   at: number,
+  globals: HostGlobals,
 ): SpyCall & { order: number } {
   const result = state.results[at]!;
   const settled = state.settledResults[at]!;
   const self = state.contexts[at];
+  const isSpiedOn = spiedOn && self === globals.unassigned(spiedOn);
+  const holder = globals.indexOfHolder(self);
   const isPromise = result.type === "return" && result.value instanceof Promise;
   return {
     spy: index,
     order: state.invocationCallOrder[at]!,
     args: state.calls[at]!,
-    ...(!(spiedOn && self === follow(spiedOn)) && { self }),
+    ...(!isSpiedOn && (holder === undefined ? { self } : { holder })),
     threw: result.type === "throw",
     value: isPromise ? settled.value : result.value,
     ...(isPromise && { promise: settled.type as SpyCall["promise"] }),
   };
 }
 
-function follow({ builtin, path }: GlobalPath): object {
-  const start: unknown = builtin === undefined ? globalThis : createRequire("/")(builtin);
-  return path.reduce((object, key) => Reflect.get(object, key) as object, start as object);
+/** Makes each value that stayed on the host fail when it is read. */
+function refuseLeftOut(history: SpyHistory, globals: HostGlobals): void {
+  const { calls, contexts, instances, results, settledResults } = history;
+  for (const holder of [...calls, contexts, instances, ...results, ...settledResults]) {
+    for (const [key, value] of Object.entries(holder)) {
+      if (!(value instanceof LeftOut)) continue;
+      const get = (): never => globals.refuse(value.message, get);
+      Object.defineProperty(holder, key, { get });
+    }
+  }
 }

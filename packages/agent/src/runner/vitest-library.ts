@@ -44,8 +44,11 @@ export function loadVitest(code: string, colors: boolean): VitestLibrary {
   const env = process.env;
   process.env = colors ? { FORCE_COLOR: "1" } : { NO_COLOR: "1" };
   try {
+    // Strict, as its modules are: else a spy that is called plainly would have `globalThis` as `this`.
     // Vitest leaves frames under this path out of its reports.
-    const evaluate = compileFunction(code, ["module", "require"], { filename: "/vitest/dist/container.js" });
+    const evaluate = compileFunction(`"use strict";${code}`, ["module", "require"], {
+      filename: "/vitest/dist/container.js",
+    });
     evaluate(module, createRequire("/"));
   } finally {
     process.env = env;

@@ -21,10 +21,14 @@ export class Workbench {
     this.vitest = createVitestModule(this.library, this.assertions.global, current);
   }
 
+  /** Undoes what a call has faked, spied on and stubbed. */
+  restore(): void {
+    this.library.api.vi.useRealTimers().restoreAllMocks().unstubAllGlobals().unstubAllEnvs();
+  }
+
   async reset(settings: CallSettings): Promise<void> {
     const { api, state } = this.library;
     Object.assign(state, { config: settings.config, filepath: settings.testPath, providedContext: {} });
-    api.vi.useRealTimers().restoreAllMocks().unstubAllGlobals().unstubAllEnvs();
     Object.assign(process.env, settings.env);
     for (const [name, value] of Object.entries(settings.stubbedEnv)) api.vi.stubEnv(name, value ?? undefined);
     Object.assign(api.chai.config, settings.config.chaiConfig);

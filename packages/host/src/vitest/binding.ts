@@ -29,6 +29,8 @@ export interface Lifecycle {
   beforeTry(test: Test): void;
   afterBody(test: Test): void;
   afterTry(test: Test): Promise<void>;
+  /** A test's last try, or a suite, is over, and its result is about to be reported. */
+  afterTask(task: Test | Suite): void;
   afterFile(): Promise<void>;
 }
 

@@ -5,11 +5,26 @@ export const MAX_OUTPUT_BYTES = 16 * 1024 * 1024;
 /** What each write counts as at least. */
 export const MIN_WRITE_BYTES = 64;
 
+/** By name, a variable's value, or `null` if it was deleted. */
+export type EnvChanges = Record<string, string | null>;
+
+/** What the host's code has done to `process.env`. */
+export interface AssignedEnv {
+  /** By the time that the call's modules loaded on the host. */
+  readonly atLoad: EnvChanges;
+  readonly now: EnvChanges;
+  /** Set if a new `PATH` holds the host's own, for which the container puts in its own. */
+  readonly hostPath?: string;
+}
+
 export interface CallSettings {
   /** Vitest's `test.env`, the ids of its worker, and Vite's own variables. */
   readonly env: Record<string, string>;
   /** From `vi.stubEnv` on the host; `null` removes a variable. */
-  readonly stubbedEnv: Record<string, string | null>;
+  readonly stubbedEnv: EnvChanges;
+  readonly assignedEnv: AssignedEnv;
+  /** The indexes of the assignments to globals that were in force when the call's modules loaded on the host. */
+  readonly globalsAtLoad: readonly number[];
   /** The part of Vitest's config that `expect` and `vi` read. */
   readonly config: Record<string, unknown>;
   readonly testPath: string;
@@ -105,6 +120,8 @@ export interface SpyCall {
   readonly args: unknown[];
   /** Absent where it is the global or builtin that was spied on, of which the host has its own. */
   readonly self?: unknown;
+  /** In place of `self`, where that is a global or builtin: the index of an assignment to it. */
+  readonly holder?: number;
   readonly threw: boolean;
   readonly value: unknown;
   /** For a returned promise, how it stands; `value` is then what it settled with. */

@@ -2,6 +2,8 @@ export type AnyFunction = (this: unknown, ...args: unknown[]) => unknown;
 
 /** What the host captures for one call. */
 export interface CallRoots {
+  /** To globals and builtins. Reviving one makes it, so they come before all that may load a module. */
+  readonly assignments?: unknown[];
   readonly fn: AnyFunction;
   readonly self: unknown;
   readonly args: unknown[];
@@ -61,6 +63,30 @@ export interface StandIns {
     readonly history: SpyHistory;
     readonly properties: Record<string, unknown>;
   };
+  /** In a spy's history, in place of a value that cannot travel: the message with which reading it fails. */
+  leftOut: string;
+  /** A property of a global or builtin that the host's code has set or deleted. */
+  assignment: {
+    readonly index: number;
+    readonly place: GlobalPath;
+    readonly key: PropertyKey;
+    /** For people, as in `console.error`. */
+    readonly name: string;
+    /** With no `refusal` either, the property was deleted. */
+    readonly descriptor?: PropertyDescriptor;
+    /** If the value stayed on the host: the message with which reading it fails. */
+    readonly refusal?: string;
+    /** False for one that only held while modules loaded. */
+    readonly isInForce: boolean;
+    /** Whether a module made it as it loaded, and may do so again in the container. */
+    readonly madeByModule: boolean;
+    /** A builtin's named exports are copies, which must be taken before it is patched. */
+    readonly namespace?: object;
+    /** Whether the named export has the new value too, as after `syncBuiltinESMExports()`. */
+    readonly isExported: boolean;
+  };
+  /** What an assignment replaced on the host, by its place. */
+  unassigned: GlobalPath;
   /** The implementation that a shorthand such as `mockReturnValue` made. */
   shorthand: { readonly method: string; readonly value: unknown };
   matcher: {

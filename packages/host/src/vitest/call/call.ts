@@ -19,6 +19,7 @@ import { leases, offTheClock } from "./containers.js";
 import { Conversation } from "./conversation.js";
 import { describeShipment } from "./debug.js";
 import { Failures } from "./failures.js";
+import { nodeFlags } from "./node-flags.js";
 import { type Invocation, prepare, type Prepared } from "./prepare.js";
 import { CallRecord } from "./record.js";
 import { resolveSpec, upcomingSpecs } from "./resolve-spec.js";
@@ -128,7 +129,15 @@ class Call {
     if (binding().settings.debug) printUnder(this.#task, "stdout", describeShipment(spec.label, prepared));
 
     const testName = test && snapshotName(test);
-    return () => this.#send(prepared, { ...inForce, role, testName, testPath: workerState().filepath ?? "" });
+    const assigned = prepared.standIns.globals.settings(Object.keys(spec.env));
+    return () =>
+      this.#send(spec, prepared, {
+        ...inForce,
+        ...assigned,
+        role,
+        testName,
+        testPath: workerState().filepath ?? "",
+      });
   }
 
   async #prepare(spec: Spec): Promise<Prepared> {
@@ -172,15 +181,22 @@ class Call {
       agent.takeIdleRunner() ??
       (await withinStartTimeout(spec, this.signal, (signal) => agent.startRunner(signal)));
     await this.#record.noteContainer(this.#lease);
+    const { notice } = nodeFlags(spec);
+    if (notice) await this.#record.annotateOnce(notice);
     return agent.nodeVersion;
   }
 
-  #send(prepared: Prepared, settings: Extract<HostMessage, { type: "call" }>["settings"]): Promise<unknown> {
+  #send(
+    spec: Spec,
+    prepared: Prepared,
+    settings: Extract<HostMessage, { type: "call" }>["settings"],
+  ): Promise<unknown> {
     const { capture, bundle } = prepared;
     const runner = this.#runner!;
     const { test, role } = this.#invocation;
     this.#failures.toHostStack = (stack) => bundle.toHostStack(stack);
     this.#conversation = new Conversation({
+      spec,
       runner,
       prepared,
       failures: this.#failures,

@@ -3,9 +3,11 @@ import { runnerCode } from "../../channel/boot.js";
 import { Connection, withinStartTimeout } from "../../channel/connection.js";
 import { AgentLeases } from "../../channel/leases.js";
 import { joinRun, type Run, type Spec } from "../../container/index.js";
+import { ContainerError, isContainerError } from "../../errors.js";
 import { type Binding, binding } from "../binding.js";
 import { lazy } from "../lazy.js";
 import { activeScope, currentTest, markBroken } from "../scope.js";
+import { nodeFlags } from "./node-flags.js";
 import { agentWithProject } from "./project.js";
 import { bundleVitest } from "./vitest-library.js";
 
@@ -58,14 +60,21 @@ async function launch(spec: Spec, signal: AbortSignal): Promise<Agent> {
   const code = runnerBytes();
   code.catch(() => {});
   const options = { keepable: binding().settings.keepFailed, signal };
+  const { execArgv } = nodeFlags(spec);
   const agent = spec.project
-    ? await agentWithProject(run!, spec, options)
-    : new Agent(await Connection.open(run!, spec, { ...options, withFirstRunner: true }), {});
+    ? await agentWithProject(run!, spec, options, execArgv)
+    : new Agent(await Connection.open(run!, spec, { ...options, withFirstRunner: execArgv.length === 0 }), {
+        execArgv,
+      });
   try {
     await withinStartTimeout(spec, signal, (limit) => agent.prepare(code, limit));
     return agent;
   } catch (error) {
     await agent[Symbol.asyncDispose]();
-    throw error;
+    if (execArgv.length === 0 || !isContainerError(error)) throw error;
+    throw new ContainerError(
+      `${error.message}\nNode ${agent.nodeVersion} was started with the config's execArgv: ${execArgv.join(" ")}\n` +
+        "If it lacks one of these flags, use an image with a newer Node, or run this test in a project without the flag.",
+    );
   }
 }

@@ -7,6 +7,7 @@ import {
   type Report,
   UNSUPPORTED_ERROR,
 } from "../../../../shared/src/protocol/messages.js";
+import type { Spec } from "../../container/index.js";
 import { ContainerError } from "../../errors.js";
 import { answerLoader } from "../../bundle/answers.js";
 import type { OutputStream } from "../../channel/output-relay.js";
@@ -18,11 +19,13 @@ import { activeScope, attempts, markBroken } from "../scope.js";
 import { countAssertions } from "./assertion-counts.js";
 import { applyDiffs, type Failures } from "./failures.js";
 import { noteStaleReads } from "./later-hooks.js";
+import { noteHints } from "./hints.js";
 import type { Prepared } from "./prepare.js";
 import { markSnapshotChecked, matchSnapshot } from "./snapshots.js";
 import { printUnder } from "../internals/test-output.js";
 
 export interface Participants {
+  readonly spec: Spec;
   readonly runner: RemoteRunner;
   readonly prepared: Prepared;
   readonly failures: Failures;
@@ -130,6 +133,7 @@ export class Conversation implements RunnerListener {
       const error = Object.assign(new Error(message.error.message), { stack: message.error.stack });
       Object.defineProperty(error, "name", { value: message.error.name, configurable: true, writable: true });
       failures.localize(error);
+      noteHints(this.#with.task, this.#with.spec, [error]);
       throw error;
     }
     try {
@@ -162,6 +166,7 @@ export class Conversation implements RunnerListener {
     }
     if (report.uncaught || (thrown as Error | undefined)?.name === UNSUPPORTED_ERROR) this.#markBroken();
     for (const error of [...report.softErrors, ...report.lateErrors]) failures.localize(error);
+    noteHints(this.#with.task, this.#with.spec, [thrown, ...report.softErrors]);
     failWith(test, report.softErrors);
     // Vitest runs no more of these hooks once it has begun on them.
     if (test && !this.#inHooks && report.lateErrors.length > 0) {

@@ -1,8 +1,10 @@
 import type { CallRole } from "../../../../shared/src/protocol/messages.js";
 import type { AnyFunction, CallRoots } from "../../../../shared/src/protocol/roots.js";
+import { memo } from "../../bundle/memo.js";
 import type { Bundle } from "../../bundle/types.js";
 import type { Capture } from "../../capture/types.js";
 import type { Test } from "../binding.js";
+import { mentions } from "../host-state/globals/mentions.js";
 import { rootsByWord, rootsInForce } from "../host-state/in-force.js";
 import { StandInsOfCall } from "../host-state/stand-ins.js";
 import { prepareCall, type ProjectCopy } from "../modules/prepare.js";
@@ -38,7 +40,8 @@ export function prepare(invocation: Invocation, target: Target): Promise<Prepare
   const standIns = new StandInsOfCall(test, contextAt < 0 ? "all" : reachOf(fn, contextAt));
   const source = Function.prototype.toString.call(fn);
   const self = /\b(this|super)\b/.test(source) ? invocation.self : undefined;
-  const roots: CallRoots = { fn, self, args: reachableArguments(invocation), ...rootsInForce(role) };
+  const { globals } = standIns;
+  const roots: CallRoots = { fn, self, args: reachableArguments(invocation), ...rootsInForce(role, globals) };
 
   const optional = rootsByWord();
   /** Whether the words brought anything new. */
@@ -57,17 +60,27 @@ export function prepare(invocation: Invocation, target: Target): Promise<Prepare
 
   const complete = async (pending: ReturnType<typeof prepareCall>): Promise<Prepared> => {
     const { capture, bundle } = await pending;
-    const needsMore = addRootsFor((word) => bundle.chunks.some((chunk) => hasWord(chunk, word)));
-    return needsMore ? complete(attempt()) : { capture, bundle, standIns };
+    const additions = [
+      addRootsFor((word) => bundle.chunks.some((chunk) => hasWord(chunk, word))),
+      globals.addForLoading(bundle),
+      globals.addNamed((name) => bundle.chunks.some((chunk) => hasName(chunk, name))),
+    ];
+    return additions.includes(true) ? complete(attempt()) : { capture, bundle, standIns };
   };
   const nodeVersion: PromiseLike<string> = { then: (use, fail) => target.nodeVersion().then(use, fail) };
   const attempt = (): ReturnType<typeof prepareCall> =>
     prepareCall(
-      { ...roots },
-      { standIn: standIns.find, hooks: laterHooks(test, role) },
+      { ...globals.roots(), ...roots },
+      {
+        standIn: standIns.find,
+        leaveOut: standIns.leaveOut,
+        isAssigned: globals.isAssigned,
+        hooks: laterHooks(test, role),
+      },
       { ...target, nodeVersion },
     );
   addRootsFor((word) => source.includes(word));
+  globals.addNamed((name) => mentions(source, name));
   return complete(attempt());
 }
 
@@ -84,11 +97,17 @@ function reachableArguments({ fn, args, role }: Invocation): unknown[] {
   });
 }
 
-const wordsOfChunks = new WeakMap<object, Map<string, boolean>>();
+const hasWord = searchOnce((code, word) => code.includes(word));
+const hasName = searchOnce(mentions);
 
-function hasWord(chunk: { readonly code: string }, word: string): boolean {
-  const known = wordsOfChunks.get(chunk) ?? new Map<string, boolean>();
-  wordsOfChunks.set(chunk, known);
-  if (!known.has(word)) known.set(word, chunk.code.includes(word));
-  return known.get(word)!;
+function searchOnce(
+  search: (code: string, word: string) => boolean,
+): (chunk: { readonly code: string }, word: string) => boolean {
+  const known = new WeakMap<object, Map<string, boolean>>();
+  return (chunk, word) =>
+    memo(
+      memo(known, chunk, () => new Map<string, boolean>()),
+      word,
+      () => search(chunk.code, word),
+    );
 }

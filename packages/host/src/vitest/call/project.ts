@@ -7,16 +7,25 @@ import { HostProject, openWithProject } from "../../project/index.js";
 const projects = new Map<string, HostProject>();
 
 /** Starts a container for a spec that says `project`. */
-export async function agentWithProject(run: Run, spec: Spec, options: ConnectOptions): Promise<Agent> {
+export async function agentWithProject(
+  run: Run,
+  spec: Spec,
+  options: ConnectOptions,
+  execArgv: readonly string[],
+): Promise<Agent> {
   const key = HostProject.keyOf(spec);
   const project = projects.get(key) ?? new HostProject({ roots: [run.root] }, spec);
   projects.set(key, project);
   const onProgress = (line: string): void => void process.stderr.write(`${line}\n`);
   const copy = await openWithProject(spec, { ...options, run, project, onProgress });
-  return new Agent(copy.connection, copy.spawning, {
-    paths: copy.paths,
-    checkInlined: (file) => copy.imagePackages?.check(file, "transformed"),
-    update: () => copy.sync(project.refresh()),
-    fetchOutputs: () => copy.fetchOutputs(run.root),
-  });
+  return new Agent(
+    copy.connection,
+    { ...copy.spawning, execArgv },
+    {
+      paths: copy.paths,
+      checkInlined: (file) => copy.imagePackages?.check(file, "transformed"),
+      update: () => copy.sync(project.refresh()),
+      fetchOutputs: () => copy.fetchOutputs(run.root),
+    },
+  );
 }

@@ -44,7 +44,10 @@ export class CallRecord {
     if (!nodeBorrowedFrom) return;
 
     this.#meta.nodeBorrowedFrom = nodeBorrowedFrom;
-    const notice = borrowNotice(agent.node.facts, agent.nodeVersion)!;
+    await this.annotateOnce(borrowNotice(agent.node.facts, agent.nodeVersion)!);
+  }
+
+  async annotateOnce(notice: string): Promise<void> {
     const task = this.#task;
     if (task?.type !== "test" || task.result?.state !== "run") return;
     if (!task.annotations.some(({ message }) => message === notice)) await task.context.annotate(notice);

@@ -12,7 +12,8 @@ import {
 } from "../internals/expect-state.js";
 import { addedSerializers } from "../internals/snapshot-state.js";
 import { SETTINGS_KEY } from "../settings.js";
-import { globalSpies } from "./sent-spies.js";
+import { globalSpies } from "./global-spies.js";
+import type { SentGlobals } from "./globals/sent-globals.js";
 
 /** The part of Vitest's config and environment that holds in the container too. */
 export function settingsInForce(
@@ -46,12 +47,12 @@ function envText(name: string, value: unknown): string {
 }
 
 /** What setup files and hooks have put in force, and any function meets without naming it. */
-export function rootsInForce(role: CallRole): Partial<CallRoots> {
+export function rootsInForce(role: CallRole, globals: SentGlobals): Partial<CallRoots> {
   const testers = equalityTesters();
   const stubs = stubbedGlobalNames(binding().vitest.vi).map(
     (name) => [name, Reflect.get(globalThis, name)] as const,
   );
-  const spies = globalSpies();
+  const spies = globalSpies(globals.isAssigned);
   return {
     ...(testers.length > 0 && { equalityTesters: testers }),
     ...(stubs.length > 0 && { stubbedGlobals: new Map(stubs) }),

@@ -3,12 +3,15 @@ import { isSpy } from "../../../../shared/src/modules/is-spy.js";
 import type { AnyFunction, StandIns } from "../../../../shared/src/protocol/roots.js";
 import type { StandIn } from "../../../../shared/src/values/types.js";
 import { Refusal } from "../../capture/index.js";
+import type { Untravelled } from "../../capture/types.js";
 import { connectionOf } from "../../services/index.js";
 import { binding, type Suite, type Test } from "../binding.js";
 import { ownExpectOf } from "../internals/expect-state.js";
 import { shorthandOf } from "../internals/spies.js";
 import { isTestContext, type Reach } from "../parameters.js";
 import { isWrapped } from "../wrapped.js";
+import { SentGlobals } from "./globals/sent-globals.js";
+import { LeftOut } from "./past-calls.js";
 import { SentSpies } from "./sent-spies.js";
 
 /** The members of a context that the container has its own of. */
@@ -23,7 +26,8 @@ function standIn<Kind extends keyof StandIns>(kind: Kind, data: StandIns[Kind]):
 
 /** Decides, for one call, how the values that belong to Vitest or to this library travel. */
 export class StandInsOfCall {
-  readonly spies = new SentSpies();
+  readonly globals = new SentGlobals();
+  readonly spies = new SentSpies(this.globals);
   /** The networks of the services that were met. */
   readonly networks = new Set<string>();
   readonly #test: Test | undefined;
@@ -48,10 +52,19 @@ export class StandInsOfCall {
       if (connection.network) this.networks.add(connection.network);
       return standIn("connection", { data: connection.data as object, hostOnly: connection.hostOnly ?? [] });
     }
+    const assignment = this.globals.describe(value);
+    if (assignment) return standIn("assignment", assignment);
+    const place = this.globals.describeOriginal(value);
+    if (place) return standIn("unassigned", place);
     if (types.isProxy(value)) return undefined;
+    if (value instanceof LeftOut) return standIn("leftOut", value.message);
     if (typeof value === "function") return this.#forFunction(value as AnyFunction);
     return Object.hasOwn(value, "$$typeof") ? forMatcher(value) : undefined;
   };
+
+  /** A spy's past comes first, so that an assigned spy does not stay behind for the sake of one old argument. */
+  readonly leaveOut = (value: Untravelled): boolean =>
+    this.spies.pastCalls.leadsTo(value) ? this.spies.pastCalls.leaveOut(value) : this.globals.leaveOut(value);
 
   #forFunction(fn: AnyFunction): StandIn | undefined {
     if (isWrapped(fn)) {

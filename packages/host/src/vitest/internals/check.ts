@@ -3,6 +3,7 @@ import type { AnyFunction } from "../../../../shared/src/protocol/roots.js";
 import { isCalledByRunner } from "./caller.js";
 import { equalityTesters, fakeTimerOptions, ownExpectOf } from "./expect-state.js";
 import { type Declaration, suiteDeclaration, testDeclaration } from "./handlers.js";
+import { checkLoadsObserved } from "./module-loads.js";
 import { addedSerializers, snapshotStateClass } from "./snapshot-state.js";
 import {
   configOf,
@@ -48,6 +49,7 @@ function checkWorker(): void {
     evaluatedModules?.idToModuleMap && rpc && config && filepath && providedContext,
     "its worker has another state",
   );
+  checkLoadsObserved();
 }
 
 async function checkTasks(vitest: Api): Promise<void> {

@@ -1,8 +1,11 @@
 import * as vitest from "vitest";
 import type { AnyFunction } from "../../../../shared/src/protocol/roots.js";
 import { type Binding, connect, link, type Suite, type Test } from "../binding.js";
+import { globalsHistory } from "../host-state/globals/history.js";
+import { canMakeCalls, observeLoads } from "../internals/module-loads.js";
 import { workerState } from "../internals/worker.js";
 import { type Settings, SETTINGS_KEY } from "../settings.js";
+import { hideOwnFrames } from "./own-frames.js";
 
 type Runner = vitest.VitestTestRunner;
 type RunnerClass = new (config: vitest.SerializedConfig) => Runner;
@@ -26,6 +29,7 @@ export function withContainers(Base: RunnerClass): RunnerClass {
     };
     if (!settings.testTimeoutIsSet) noteDefaultLimits(runner, runner.config ?? config, binding);
     noteCollectors(runner, binding);
+    if (canMakeCalls()) noteAssignments(runner);
     callLifecycle(runner);
     connect({ binding });
     return runner;
@@ -58,6 +62,14 @@ function callLifecycle(runner: Runner): void {
   after("onBeforeTryTask", (test: Test) => link.lifecycle?.beforeTry(test));
   after("onTaskFinished", (test: Test) => link.lifecycle?.afterBody(test));
   before("onAfterRetryTask", (test: Test) => link.lifecycle?.afterTry(test));
+  const beforeReport = (task: Test | Suite): void => {
+    link.lifecycle?.afterTask(task);
+    hideOwnFrames(task);
+  };
+  // A file that failed to load is reported with no call of `onAfterRunSuite`.
+  before("onBeforeRunSuite", hideOwnFrames);
+  before("onAfterRunTask", beforeReport);
+  before("onAfterRunSuite", beforeReport);
   before("onAfterRunSuite", (suite: Suite) => "filepath" in suite && link.lifecycle?.afterFile());
 }
 
@@ -91,6 +103,19 @@ function noteCollectors(runner: Runner, binding: Binding): void {
       binding.collectors.set(path, [...vitest.TestRunner.getCurrentSuite().tasks]);
     }
     return result;
+  });
+}
+
+/** Starts before the first setup file, when it is not yet known whether the test file has a container test. */
+function noteAssignments(runner: Runner): void {
+  wrap(runner, "importFile", async (original, path: string) => {
+    observeLoads(runner, globalsHistory());
+    const leaveFile = globalsHistory().enterFile(path);
+    try {
+      return await original();
+    } finally {
+      leaveFile();
+    }
   });
 }
 

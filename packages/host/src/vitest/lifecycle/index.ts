@@ -2,6 +2,7 @@ import type { AnyFunction } from "../../../../shared/src/protocol/roots.js";
 import { binding, connect, type Suite, type Test } from "../binding.js";
 import { closeContainers, joinContainers, NoEngine } from "../call/containers.js";
 import { noteCleanup, refuseStaleReads } from "../call/later-hooks.js";
+import { showHints } from "../call/hints.js";
 import { unreadFailure } from "../call/unread-errors.js";
 import { showServiceLogs } from "../fixtures/failure-logs.js";
 import { flushCoverage } from "../coverage/index.js";
@@ -100,6 +101,8 @@ connect({
       attempts.delete(test);
       await showServiceLogs(test);
     },
+
+    afterTask: showHints,
 
     async afterFile(): Promise<void> {
       await flushCoverage();

@@ -1,0 +1,126 @@
+// A hint tells what the host has, so it must never reach a container. It joins an error only in the finished report.
+import { existsSync, readFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { dirname, isAbsolute, relative, resolve, sep } from "node:path";
+import type { Spec } from "../../container/index.js";
+import { binding, type Suite, type Test } from "../binding.js";
+import { globalsHistory } from "../host-state/globals/history.js";
+import { worker } from "../internals/module-graph.js";
+
+const POOL = "run the whole file in the container with containerPool()";
+/** A container decides how many errors there are, and how long. */
+const MOST_ERRORS = 16;
+const LONGEST_MESSAGE = 8192;
+
+const hintsOfTasks = new WeakMap<Test | Suite, Map<string, string>>();
+
+/** Looks on the host for what these errors missed in the container. That is done now, before a hook removes it. */
+export function noteHints(task: Test | Suite | undefined, spec: Spec, errors: readonly unknown[]): void {
+  if (!task) return;
+  for (const message of new Set(errors.slice(0, MOST_ERRORS).flatMap(messagesIn))) {
+    const text = message.slice(0, LONGEST_MESSAGE);
+    const hint = missingFile(text, spec) ?? refusedPort(text) ?? missingGlobal(text);
+    if (hint)
+      hintsOfTasks.set(task, (hintsOfTasks.get(task) ?? new Map<string, string>()).set(message, hint));
+  }
+}
+
+/** Once the task's last try and all its hooks are over. */
+export function showHints(task: Test | Suite): void {
+  const hints = hintsOfTasks.get(task);
+  hintsOfTasks.delete(task);
+  for (const error of (hints && task.result?.errors) ?? []) {
+    const found = new Set(messagesIn(error).flatMap((message) => hints!.get(message) ?? []));
+    if (found.size === 0) continue;
+    const { message, stack } = error;
+    error.message = [message, ...found].join("\n");
+    error.stack = stack?.replace(message, () => error.message);
+  }
+}
+
+/** With those of its causes and members: `fetch` keeps the refused address two levels down. */
+function messagesIn(error: unknown): string[] {
+  const messages: string[] = [];
+  const pending = [error];
+  for (const one of pending) {
+    if (typeof one !== "object" || one === null) continue;
+    const own = (key: string): unknown => Object.getOwnPropertyDescriptor(one, key)?.value;
+    const [message, members] = [own("message"), own("errors")];
+    if (typeof message === "string") messages.push(message);
+    pending.push(...[own("cause"), ...(Array.isArray(members) ? members.slice(0, MOST_ERRORS) : [])]);
+    pending.splice(MOST_ERRORS);
+  }
+  return messages;
+}
+
+function missingFile(message: string, spec: Spec): string | undefined {
+  const [, opened, spawned] =
+    /ENOENT: no such file or directory, \w+ '([^'\n]+)'|\bspawn(?:Sync)? (\S*\/\S+) ENOENT/.exec(message) ??
+    [];
+  const named = opened ?? spawned;
+  // On Windows, looking at a network path would connect to that server.
+  if (!named || /^[\\/]{2}/.test(named)) return undefined;
+  const { root } = binding().settings;
+  const path = resolve(root, named);
+  const isInProject = contains(root, path);
+  // A file that was to be created: its folder counts, unless the container is likely to have that too.
+  const isFolderHostOnly = isInProject
+    ? !spec.project && isAbsolute(named)
+    : contains(tmpdir(), dirname(path));
+  const found = [path, ...(isFolderHostOnly ? [dirname(path)] : [])].find((one) => existsSync(one));
+  if (!found) return undefined;
+  const fix = !isInProject
+    ? `Create it inside the function, copy it in with \`files\`, or ${POOL}, where hooks run too.`
+    : spec.project
+      ? "Check `project.exclude`, or copy it in with `files`."
+      : `Set \`project: true\`, copy it in with \`files\`, or ${POOL}.`;
+  return `${found} exists on the host, but the container has files of its own.\n${fix}`;
+}
+
+function contains(folder: string, path: string): boolean {
+  const inside = relative(folder, path);
+  return inside !== "" && inside.split(sep)[0] !== ".." && !isAbsolute(inside);
+}
+
+function refusedPort(message: string): string | undefined {
+  const [, port] =
+    /ECONNREFUSED (?:127(?:\.\d+){3}|0\.0\.0\.0|::1?|::ffff:127\.0\.0\.1|localhost):(\d{1,5})\b/.exec(
+      message,
+    ) ?? [];
+  if (!port || !isListening(Number(port))) return undefined;
+  return (
+    `The host listens on port ${port}, but localhost in a container is the container itself.\n` +
+    `Forward it with \`hostPorts: [${port}]\` or \`hostPorts: () => [port]\`, or ${POOL}.`
+  );
+}
+
+/** Without connecting: a container must not be able to make the host call on its own ports. */
+function isListening(port: number): boolean {
+  const { _getActiveHandles: handles } = process as { _getActiveHandles?(): object[] };
+  const servers = (handles?.call(process) ?? []) as { listening?: boolean; address(): { port?: number } }[];
+  if (servers.some((server) => server.listening === true && server.address()?.port === port)) return true;
+  // Linux lists those of other processes too. 0A is the state LISTEN.
+  const row = new RegExp(`:${port.toString(16).padStart(4, "0")} \\w+:0000 0A `, "i");
+  return ["/proc/net/tcp", "/proc/net/tcp6"].some(
+    (table) => existsSync(table) && row.test(readFileSync(table, "latin1")),
+  );
+}
+
+function missingGlobal(message: string): string | undefined {
+  const [, name] = /\b([\w$]{1,100}) is not defined/.exec(message) ?? [];
+  const { addedByPackages, watcher } = globalsHistory();
+  const from = name && addedByPackages.get(name);
+  if (from) {
+    return (
+      `On the host, the package ${from} added \`${name}\` as it loaded.\n` +
+      `Import that package inside the function, or ${POOL}.`
+    );
+  }
+  const environment = worker().environment.name;
+  const isOfEnvironment = name ? watcher.wasThereAtStart(name) : /\b(document|window)\b/.test(message);
+  if (environment === "node" || !isOfEnvironment) return undefined;
+  return (
+    `The ${environment} environment stays on the host: a wrapped function has only Node's globals.\n` +
+    `To test with it, ${POOL}.`
+  );
+}
