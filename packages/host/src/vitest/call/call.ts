@@ -12,13 +12,13 @@ import { binding, type Suite, type Test } from "../binding.js";
 import { workerState } from "../internals/worker.js";
 import { settingsInForce } from "../host-state/in-force.js";
 import { lazy } from "../lazy.js";
-import { Clock } from "../clock.js";
 import { activeScope, type Attempt, attempts, currentTest, markBroken, type Scope } from "../scope.js";
 import type { Wrapping } from "../wrapped.js";
 import { leases, offTheClock } from "./containers.js";
 import { Conversation } from "./conversation.js";
 import { describeShipment } from "./debug.js";
 import { Failures } from "./failures.js";
+import { limited } from "./limit.js";
 import { nodeFlags } from "./node-flags.js";
 import { type Invocation, prepare, type Prepared } from "./prepare.js";
 import { CallRecord } from "./record.js";
@@ -27,8 +27,6 @@ import { snapshotName } from "./snapshots.js";
 import { printUnder } from "../internals/test-output.js";
 import { watchReading } from "./unread-errors.js";
 
-/** The limit of a function in a container, where the user has set none. */
-const DEFAULT_LIMIT_MS = 30_000;
 /** How many of the next tests get their container while this one runs. */
 const LOOKAHEAD = Math.min(availableParallelism() + 1, 4);
 /** A smaller chunk goes with each call, so that the agent keeps nothing per test. */
@@ -105,7 +103,9 @@ class Call {
         markBroken(this.#invocation.test);
         throw this.signal.aborted ? error : this.#failures.ownError(error);
       });
-      return await this.#limited(send).finally(() => this.#record.endPhase("run"));
+      return await limited(send, this.#scope, (error) => end(this.#failures.ownError(error))).finally(() =>
+        this.#record.endPhase("run"),
+      );
     } catch (error) {
       if (!this.signal.aborted && (this.#conversation?.broken ?? true) && Object(error) === error)
         this.#attempt?.nonVerdicts.push({ error: error as object, wasRead: watchReading(error as object) });
@@ -208,25 +208,6 @@ class Call {
     for (const chunk of bundle.chunks) if (!smallChunks.includes(chunk)) runner.keepChunk(chunk);
     const message: HostMessage = { type: "call", settings, manifest: bundle.manifest, smallChunks };
     return this.#conversation.run(message, capture.values, role, this.signal);
-  }
-
-  /** A call runs on the clock of its test or hook. Anywhere else it has one of its own, so that it cannot hang. */
-  async #limited(work: () => Promise<unknown>): Promise<unknown> {
-    const { settings, withDefaultLimit } = binding();
-    const scope = this.#scope;
-    if (scope?.kind === "test" && withDefaultLimit.has(scope.task as Test))
-      scope.clock.raiseTo(DEFAULT_LIMIT_MS);
-    if (scope) return work();
-    const clock = new Clock(
-      settings.testTimeoutIsSet ? workerState().config.testTimeout : DEFAULT_LIMIT_MS,
-      (limit) => {
-        const error = new Error(
-          `The function timed out in ${limit}ms.\nCall it inside a test or hook with a longer timeout.`,
-        );
-        this.#abort.abort(this.#failures.ownError(error));
-      },
-    );
-    return work().finally(() => clock.stop({ check: false }));
   }
 
   #paused<T>(work: () => Promise<T>): Promise<T> {
