@@ -173,7 +173,7 @@ function cacheInstall(
   };
   return run.cache(
     spec,
-    { origin, key: JSON.stringify([project.packagesKey, spec.env]), fill },
+    { origin, key: JSON.stringify([project.packagesKey, spec.env, spec.throughEntrypoint]), fill },
     opening.signal,
   );
 }
