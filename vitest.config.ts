@@ -7,7 +7,12 @@ export default defineConfig({
   plugins: [containers()],
   test: {
     include: [process.env.SLOW_SUITES ? slow : "test/**/*.test.ts"],
-    exclude: ["**/node_modules/**", "**/fixtures/**", ...(process.env.SLOW_SUITES ? [] : [slow])],
+    exclude: [
+      "**/node_modules/**",
+      "**/fixtures/**",
+      "test/kubernetes/**",
+      ...(process.env.SLOW_SUITES ? [] : [slow]),
+    ],
     // Most tests here run a whole Vitest of their own.
     testTimeout: 120_000,
     hookTimeout: 180_000,

@@ -35,7 +35,8 @@ export function lendNode(folder: string): void {
     }
     install("ld", fs.readFileSync(loader));
   }
-  fs.chmodSync(folder, 0o755);
+  // In a pod the folder is root's and open to all, and this process may be another user's.
+  if (process.getuid!() === 0) fs.chmodSync(folder, 0o755);
   install("node", executable, (draft) => execFileSync(draft, ["--version"]));
   install("whole", Buffer.alloc(0));
 }

@@ -11,6 +11,7 @@ const net = load("node:net") as typeof import("node:net");
 /** What it takes to connect, to load a package and to start esbuild. */
 const needed: [owner: object, keys: string[]][] = [
   [http, ["request"]],
+  [load("node:https"), ["request"]],
   [http.Agent.prototype, ["addRequest"]],
   [net, ["connect", "createConnection"]],
   [net.Socket.prototype, ["connect"]],

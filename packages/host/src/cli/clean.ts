@@ -1,15 +1,36 @@
-import { openUpkeep, type Leftover } from "../container/index.js";
+import { openClusterUpkeep, openUpkeep, type KubernetesOptions, type Leftover } from "../container/index.js";
 
-/** Resolves to whether everything that should go is gone. */
-export async function clean({ all, dryRun }: { all: boolean; dryRun: boolean }): Promise<boolean> {
-  const engine = await openUpkeep();
-  const resources = await engine.list();
+interface How {
+  readonly all: boolean;
+  readonly dryRun: boolean;
+}
+
+interface Thing {
+  readonly kind: string;
+  readonly name: string;
+}
+
+type Listed = Thing & Pick<Leftover, "state">;
+
+/** An engine or a cluster. */
+interface Place<Found extends Listed> {
+  list(): Promise<Found[]>;
+  remove(things: readonly Found[]): Promise<{ resource: Thing; failure?: string }[]>;
+}
+
+/** Each resolves to whether everything that should go is gone. */
+export const clean = async (how: How): Promise<boolean> => cleanPlace(await openUpkeep(), how);
+export const cleanCluster = async (options: KubernetesOptions, how: How): Promise<boolean> =>
+  cleanPlace(openClusterUpkeep(options), how);
+
+async function cleanPlace<Found extends Listed>(place: Place<Found>, { all, dryRun }: How): Promise<boolean> {
+  const resources = await place.list();
   const live = all ? [] : resources.filter(({ state }) => state === "live");
   // A live run counts on the images that it has built and the Node that it has borrowed.
   const spared = live.length > 0 ? [...live, ...resources.filter(({ state }) => state === "cache")] : [];
   const doomed = resources.filter((resource) => !spared.includes(resource));
 
-  const removals = dryRun ? [] : await engine.remove(doomed);
+  const removals = dryRun ? [] : await place.remove(doomed);
   if (dryRun) for (const resource of doomed) console.log(`Would remove ${describe(resource)}`);
   for (const { resource, failure } of removals) {
     if (failure) console.error(`Cannot remove ${describe(resource)}: ${failure}`);
@@ -22,6 +43,6 @@ export async function clean({ all, dryRun }: { all: boolean; dryRun: boolean }):
   return removals.every(({ failure }) => !failure);
 }
 
-function describe({ kind, name }: Pick<Leftover, "kind" | "name">): string {
+function describe({ kind, name }: Thing): string {
   return `${kind} ${name.replace(/^sha256:(.{12}).*/, "$1")}`;
 }

@@ -5,8 +5,10 @@ import {
   borrowNotice,
   currentRun,
   defaultRuntime,
+  openClusterUpkeep,
   openUpkeep,
   parseSpec,
+  type KubernetesOptions,
   type LaunchedNode,
 } from "../container/index.js";
 import { attempt } from "../waiting.js";
@@ -19,11 +21,19 @@ function show(topic: string, text: string): void {
   console.log(`${topic.padEnd(11)}${text}`);
 }
 
+interface DoctorOptions {
+  readonly image?: string;
+  readonly runtime?: string;
+  readonly kubernetes?: KubernetesOptions;
+}
+
 /** Resolves to whether a container test could run, and reach a service. */
-export async function doctor({ image, runtime }: { image?: string; runtime?: string }): Promise<boolean> {
+export async function doctor({ image, runtime, kubernetes }: DoctorOptions): Promise<boolean> {
   const run = currentRun();
-  const spec = parseSpec({ image: image ?? defaultRuntime, runtime }, run);
-  await showEngine();
+  // As root, a pod would be refused by a namespace at the "restricted" level, where tests can run well enough.
+  const user = kubernetes && "1000";
+  const spec = parseSpec({ image: image ?? defaultRuntime, runtime, kubernetes, user }, run);
+  await (kubernetes ? showCluster(kubernetes) : showEngine());
 
   const start = performance.now();
   await using node = await run.launchNode(spec, {
@@ -45,7 +55,7 @@ export async function doctor({ image, runtime }: { image?: string; runtime?: str
     `Node ${version}${borrowed} answered in ${spec.label} after ${Math.round(performance.now() - start - imageMs)} ms`,
   );
   if (node.facts.skipsEntrypoint && nodeBorrowedFrom) show("Note", borrowNotice(node.facts, version)!);
-  show("Ports", await tryPort(spec, { path, isBorrowed: nodeBorrowedFrom !== undefined }));
+  if (!kubernetes) show("Ports", await tryPort(spec, { path, isBorrowed: nodeBorrowedFrom !== undefined }));
   return true;
 }
 
@@ -59,6 +69,29 @@ async function showEngine(): Promise<void> {
   const removable = (await engine.list()).filter(({ state }) => state === "kept" || state === "abandoned");
   const advice = `${removable.length} kept, or left by dead runs; \`vitest-in-container clean\` removes them`;
   show("Leftovers", removable.length > 0 ? advice : "none");
+}
+
+async function showCluster(options: KubernetesOptions): Promise<void> {
+  const cluster = openClusterUpkeep(options);
+  const { version, address, namespace, foundBy } = await cluster.describe();
+  show("Cluster", `Kubernetes ${version}`);
+  show("Address", address);
+  show("Namespace", namespace);
+  show("Found by", foundBy);
+
+  const missing = await cluster.missingRights();
+  if (missing.length > 0) {
+    throw new Error(
+      `In the namespace ${namespace}, this user may not: ${missing.join(", ")}.\nGrant the Role in docs/kubernetes.md of vitest-in-container.`,
+    );
+  }
+  const { length } = (await cluster.list()).filter(({ state }) => state === "abandoned");
+  show(
+    "Leftovers",
+    length > 0
+      ? `${length} left by dead runs; \`vitest-in-container clean --kubernetes\` removes them`
+      : "none",
+  );
 }
 
 function answerOf({ stdio }: LaunchedNode): Promise<string[] | null> {

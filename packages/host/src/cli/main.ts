@@ -1,6 +1,7 @@
 import { parseArgs } from "node:util";
 import { reasonOf } from "../errors.js";
-import { clean } from "./clean.js";
+import { clean, cleanCluster } from "./clean.js";
+import { clusterFlags, clusterOf, clusterUsage } from "./cluster-flags.js";
 import { doctor } from "./doctor.js";
 import { runUsage } from "./run-options.js";
 
@@ -16,7 +17,9 @@ ${runUsage}
 
   clean            Remove kept and reused containers, caches, and what dead runs have left.
     --all          Also remove what belongs to runs that are alive, or on other machines.
-    --dry-run      Only list what would be removed.`;
+    --dry-run      Only list what would be removed.
+
+${clusterUsage}`;
 
 /** Resolves to the exit code, unless Vitest has run and has set that. */
 export async function main(args: readonly string[]): Promise<number | undefined> {
@@ -46,17 +49,22 @@ function parseCommand([name, ...args]: readonly string[]): Command {
     const { values, positionals } = parseArgs({
       args,
       allowPositionals: true,
-      options: { runtime: { type: "string" } },
+      options: { runtime: { type: "string" }, ...clusterFlags },
     });
     if (positionals.length > 1) throw new Error("doctor takes one image.");
-    return () => doctor({ image: positionals[0], runtime: values.runtime });
+    const kubernetes = clusterOf(values);
+    return () => doctor({ image: positionals[0], runtime: values.runtime, kubernetes });
   }
   if (name === "clean") {
     const { values } = parseArgs({
       args,
-      options: { all: { type: "boolean" }, "dry-run": { type: "boolean" } },
+      options: { all: { type: "boolean" }, "dry-run": { type: "boolean" }, ...clusterFlags },
     });
-    return () => clean({ all: values.all ?? false, dryRun: values["dry-run"] ?? false });
+    const [cluster, how] = [
+      clusterOf(values),
+      { all: values.all ?? false, dryRun: values["dry-run"] ?? false },
+    ];
+    return () => (cluster ? cleanCluster(cluster, how) : clean(how));
   }
   throw new Error(name ? `Unknown command "${name}".` : "Name a command.");
 }

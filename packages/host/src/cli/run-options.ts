@@ -1,5 +1,6 @@
 import { parseArgs } from "node:util";
 import type { PoolOptions } from "../vitest/pool/index.js";
+import { clusterFlags, clusterOf } from "./cluster-flags.js";
 
 export const runUsage = `  run [options] [-- <Vitest's arguments>]
                    Run the project's tests, unedited, in each image. Use \`-- --watch\` for watch mode.
@@ -36,6 +37,9 @@ export function parseRun(all: readonly string[], isFile: (path: string) => boole
     output,
     "host-port": ports,
     "read-only": readOnly,
+    kubernetes,
+    context,
+    namespace,
     ...same
   } = values;
   if (install !== undefined && packages !== undefined)
@@ -43,6 +47,7 @@ export function parseRun(all: readonly string[], isFile: (path: string) => boole
   const common: PoolOptions = {
     ...same,
     readOnly,
+    kubernetes: clusterOf({ kubernetes, context, namespace }),
     packages: install === undefined ? (packages as PoolOptions["packages"]) : { install },
     env: Object.fromEntries(env?.flatMap(variableOf) ?? []),
     project: { exclude },
@@ -78,6 +83,7 @@ const options = {
   mirror: one,
   "read-only": flag,
   entrypoint: flag,
+  ...clusterFlags,
 } as const;
 
 function parseOwn(args: string[]): ReturnType<typeof parseArgs<{ options: typeof options; tokens: true }>> {

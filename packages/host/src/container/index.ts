@@ -12,3 +12,5 @@ export * from "./service-container.js";
 export { openUpkeep, type Leftover } from "./upkeep.js";
 export { borrowNotice } from "./launch/notice.js";
 export { ignoring } from "./images/ignore.js";
+export { serviceInPodAdvice } from "./spec/kubernetes.js";
+export { openClusterUpkeep } from "./kubernetes/upkeep.js";

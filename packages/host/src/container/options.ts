@@ -77,11 +77,25 @@ export interface ContainerOptions {
   startTimeout?: number;
 }
 
+export interface KubernetesOptions {
+  /** A context of the kubeconfig. Default: its current one, or else the service account of the pod that Vitest runs in. */
+  context?: string;
+  /** Default: the context's, that of the pod that Vitest runs in, or `"default"`. */
+  namespace?: string;
+  /**
+   * Fields of a PodSpec, and `metadata` with `labels` and `annotations`, laid over the library's.
+   * Tests run in the container named `"test"`. Default: none.
+   */
+  pod?: object;
+}
+
 export interface InContainerOptions extends ContainerOptions {
   /** Returns a started container to run in, instead of `image` or `build`. */
   factory?: () => StartedContainer | PromiseLike<StartedContainer>;
   /** `true` starts the test process through the image's ENTRYPOINT, and an array replaces that. Default: `false`. */
   entrypoint?: boolean | readonly string[];
+  /** Runs in a pod instead of on an engine. The cluster is found as kubectl finds it. Default: `false`. */
+  kubernetes?: boolean | KubernetesOptions;
   /** Packages loaded from the image instead of bundled. Default: none. */
   external?: string[];
   /** Whether a file's tests with this spec use one container. Default: `false`; in the pool, `true`. */

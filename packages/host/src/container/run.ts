@@ -1,5 +1,6 @@
 import { IN_POOL } from "../../../shared/src/protocol/worker.js";
 import { ContainerError } from "../errors.js";
+import { launchInPod } from "./kubernetes/launch.js";
 import { type CacheRequest, findOrFillCache } from "./launch/cache.js";
 import { launchNode } from "./launch/index.js";
 import type { ContainerDefaults } from "./options.js";
@@ -90,8 +91,8 @@ function runOf(member: Member, { root, defaults, offTheClock }: RunSettings): Ru
     offTheClock,
     member,
     engineAnswers: () => member.engineAnswers(),
-    launchNode: (spec, options) => launchNode(member, spec, options),
-    canCache: (spec) => spec.source.kind !== "factory",
+    launchNode: (spec, options) => (spec.kubernetes ? launchInPod : launchNode)(member, spec, options),
+    canCache: (spec) => spec.source.kind !== "factory" && !spec.kubernetes,
     cache: (spec, request, signal) => findOrFillCache(member, spec, request, signal),
   };
 }

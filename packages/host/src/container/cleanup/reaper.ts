@@ -9,11 +9,24 @@ import type { Endpoint } from "../engine/discover.js";
 import { connectTo } from "../engine/engine.js";
 import { ContainerError } from "../../errors.js";
 import { attempt, delay } from "../../waiting.js";
+import { removeLabelledPods } from "./pods.js";
+import type { ClusterAddress } from "../cluster/cluster.js";
 import { removeBelongings, type Belongings } from "./sweep.js";
+
+/** What a run or one of its workers has on one engine, or in one namespace of a cluster. */
+export type Share =
+  | (Belongings & { readonly endpoint: Endpoint })
+  | { readonly label: string; readonly cluster: ClusterAddress };
+
+export async function removeShare(share: Share): Promise<{ readonly failure?: string }[]> {
+  return "cluster" in share
+    ? removeLabelledPods(share.cluster, share.label)
+    : removeBelongings(await connectTo(share.endpoint), share);
+}
 
 /** What to remove when the run's process is gone. Each list replaces the one before. */
 export interface CleanupList {
-  readonly engines: readonly (Belongings & { readonly endpoint: Endpoint })[];
+  readonly shares: readonly Share[];
   readonly folder?: string;
 }
 
@@ -54,7 +67,7 @@ export function startReaper(): Promise<Reaper> {
 
 /** The reaper's own side. */
 export async function reap(input: Readable): Promise<void> {
-  let list: CleanupList = { engines: [] };
+  let list: CleanupList = { shares: [] };
   for await (const line of createInterface({ input })) {
     try {
       list = JSON.parse(line) as CleanupList;
@@ -64,10 +77,10 @@ export async function reap(input: Readable): Promise<void> {
   }
   if (list.folder) rmSync(list.folder, { recursive: true, force: true });
   await Promise.all(
-    list.engines.map(async (belongings) => {
+    list.shares.map(async (share) => {
       for (const pause of pausesBetweenLooksMs) {
         await delay(pause);
-        await attempt(60_000, async () => removeBelongings(await connectTo(belongings.endpoint), belongings));
+        await attempt(60_000, () => removeShare(share));
       }
     }),
   );

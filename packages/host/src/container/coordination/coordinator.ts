@@ -1,11 +1,17 @@
 import { randomBytes } from "node:crypto";
 import { labels } from "../cleanup/labels.js";
 import { currentOwner } from "../cleanup/owner.js";
-import { pausesBetweenLooksMs, startReaper, type Reaper } from "../cleanup/reaper.js";
-import { removeBelongings, type Belongings } from "../cleanup/sweep.js";
+import {
+  pausesBetweenLooksMs,
+  removeShare,
+  startReaper,
+  type Reaper,
+  type Share,
+} from "../cleanup/reaper.js";
 import type { Endpoint } from "../engine/discover.js";
 import { connectTo } from "../engine/engine.js";
 import type { Job } from "../images/job.js";
+import type { ClusterAddress } from "../cluster/cluster.js";
 import { attempt, delay, once } from "../../waiting.js";
 import { Locks } from "./locks.js";
 import type { Coordination, Holdings, Identity } from "./protocol.js";
@@ -32,6 +38,7 @@ export class Coordinator {
   readonly #folder: string | undefined;
   readonly #members = new Set<Member>();
   readonly #endpoints = new Map<string, Endpoint>();
+  readonly #clusters = new Map<string, ClusterAddress>();
   readonly #locks = new Locks<Member>();
   readonly #pulls = new Locks<Job>();
   readonly #jobs = new Map<string, Promise<unknown>>();
@@ -59,6 +66,14 @@ export class Coordinator {
         await this.#updateReaper();
         return { sweep };
       },
+      enlistInCluster: async (id, cluster) => {
+        member.id = id;
+        const sweep = !this.#clusters.has(JSON.stringify(cluster));
+        this.#clusters.set(JSON.stringify(cluster), cluster);
+        this.#reaper ??= startReaper();
+        await this.#updateReaper();
+        return { sweep };
+      },
       report: async (holdings) => {
         member.holdings = holdings;
         if (holdings.forRun) this.#runResources++;
@@ -82,7 +97,7 @@ export class Coordinator {
     };
   }
 
-  /** Whether nothing of the run is on any engine. */
+  /** Whether nothing of the run is on any engine or cluster. */
   get #isIdle(): boolean {
     return (
       !this.#inDoubt && this.#runResources === 0 && ![...this.#members].some(({ holdings }) => holdings.busy)
@@ -100,7 +115,7 @@ export class Coordinator {
     if (this.#isIdle) return;
     this.#inDoubt ||= [...this.#members].some(({ holdings }) => holdings.busy);
     const seen = this.#runResources;
-    await Promise.all(this.#belongings().map(({ endpoint, ...all }) => this.#remove(endpoint, all)));
+    await this.#remove(this.#shares());
     this.#runResources -= seen;
   }
 
@@ -119,11 +134,13 @@ export class Coordinator {
 
   async #dismiss(member: Member): Promise<void> {
     const { id, endpoint, holdings } = member;
-    if (endpoint && holdings.busy) {
+    if (holdings.busy) {
       this.#inDoubt = true;
+      const label = `${labels.member}=${id}`;
+      const onEngine = endpoint ? [{ endpoint, label, adopted: holdings.adopted }] : [];
       for (const pause of pausesBetweenLooksMs) {
         await delay(pause, { keepAlive: false });
-        await this.#remove(endpoint, { label: `${labels.member}=${id}`, adopted: holdings.adopted });
+        await this.#remove([...onEngine, ...this.#inClusters(label)]);
         this.#locks.forget(member);
       }
     }
@@ -131,24 +148,28 @@ export class Coordinator {
     this.#members.delete(member);
   }
 
-  async #remove(endpoint: Endpoint, belongings: Belongings): Promise<void> {
-    const removals = await attempt(30_000, async () =>
-      removeBelongings(await connectTo(endpoint), belongings),
-    );
-    this.#inDoubt ||= removals?.some(({ failure }) => failure) ?? true;
+  async #remove(shares: readonly Share[]): Promise<void> {
+    const outcomes = await Promise.all(shares.map((share) => attempt(30_000, () => removeShare(share))));
+    this.#inDoubt ||= outcomes.some((removals) => removals?.some(({ failure }) => failure) ?? true);
   }
 
-  #belongings(): (Belongings & { endpoint: Endpoint })[] {
-    return [...this.#endpoints.values()].map((endpoint) => ({
+  #inClusters(label: string): Share[] {
+    return [...this.#clusters.values()].map((cluster) => ({ cluster, label }));
+  }
+
+  #shares(): Share[] {
+    const label = `${labels.run}=${this.identity.run}`;
+    const onEngines = [...this.#endpoints.values()].map((endpoint) => ({
       endpoint,
-      label: `${labels.run}=${this.identity.run}`,
+      label,
       adopted: [...this.#members]
         .filter((member) => member.endpoint?.host === endpoint.host)
         .flatMap(({ holdings }) => holdings.adopted),
     }));
+    return [...onEngines, ...this.#inClusters(label)];
   }
 
   async #updateReaper(): Promise<void> {
-    (await this.#reaper)?.update({ engines: this.#isIdle ? [] : this.#belongings(), folder: this.#folder });
+    (await this.#reaper)?.update({ shares: this.#isIdle ? [] : this.#shares(), folder: this.#folder });
   }
 }

@@ -43,6 +43,7 @@ export function linkTo(address: string, onReset: () => void): Coordination {
 
   return {
     enlist: remote("enlist"),
+    enlistInCluster: remote("enlistInCluster"),
     report: remote("report"),
     pull: remote("pull"),
     build: remote("build"),

@@ -4,6 +4,8 @@ import { sweepDeadRuns } from "../cleanup/sweep.js";
 import { findEngine, openEngine, type Engine, type FoundEngine } from "../engine/engine.js";
 import { obtainImage, type Image, type ImageRequest } from "../images/image.js";
 import { readSecrets } from "../images/secrets.js";
+import type { Cluster } from "../cluster/cluster.js";
+import { sweepAbandonedPods } from "../cleanup/pods.js";
 import { abortable, attempt, once } from "../../waiting.js";
 import type { Coordination, Identity } from "./protocol.js";
 
@@ -44,7 +46,7 @@ export class Member {
     return (this.#engine ??= this.#find().then(async (found) => {
       const engine = openEngine(found);
       const { sweep } = await this.#coordination.enlist(this.#id, found.endpoint);
-      if (sweep) this.#swept = attempt(20_000, () => sweepDeadRuns(engine));
+      if (sweep) this.#swept = Promise.all([this.#swept, attempt(20_000, () => sweepDeadRuns(engine))]);
       return engine;
     }));
   }
@@ -87,6 +89,17 @@ export class Member {
 
   async claim(lifetime: Lifetime): Promise<Claim> {
     await this.engine();
+    return this.#claim(lifetime);
+  }
+
+  /** For a pod, which needs no engine. */
+  async claimInCluster(cluster: Cluster): Promise<Claim> {
+    const { sweep } = await this.#coordination.enlistInCluster(this.#id, cluster.address);
+    if (sweep) this.#swept = Promise.all([this.#swept, attempt(20_000, () => sweepAbandonedPods(cluster))]);
+    return this.#claim("process");
+  }
+
+  async #claim(lifetime: Lifetime): Promise<Claim> {
     const all = {
       [labels.lifetime]: lifetime,
       [labels.run]: this.runId,

@@ -3,12 +3,15 @@ import { createInterface } from "node:readline";
 import type { Endpoint } from "../engine/discover.js";
 import type { ImageRequest } from "../images/image.js";
 import type { SecretValues } from "../images/secrets.js";
+import type { ClusterAddress } from "../cluster/cluster.js";
 import type { BuildSource } from "../spec/types.js";
 
 /** What a member of a run can ask of its coordinator. Arguments and results are JSON. */
 export interface Coordination {
   /** Comes before anything is created on an engine, and resolves once cleanup there is assured. */
   enlist(member: string, endpoint: Endpoint): Promise<{ sweep: boolean }>;
+  /** The same for a namespace of a Kubernetes cluster. */
+  enlistInCluster(member: string, cluster: ClusterAddress): Promise<{ sweep: boolean }>;
   /** Says what the member has now, so that the coordinator knows what to do if it dies. */
   report(holdings: Holdings): Promise<void>;
   /** Each resolves to the image's id. */

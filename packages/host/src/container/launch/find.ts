@@ -5,7 +5,7 @@ import { kindOfPath, type Destination } from "../resources/files.js";
 /** The engine's PATH for an image that sets none. */
 const defaultPath = "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin";
 /** Where the official, distroless and Bitnami images and the distributions put Node. */
-const usualPlaces = [
+export const usualPlaces = [
   "/usr/local/bin/node",
   "/usr/bin/node",
   "/nodejs/bin/node",

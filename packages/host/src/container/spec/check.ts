@@ -3,6 +3,7 @@ import { isUint8Array } from "node:util/types";
 import type { InContainerOptions } from "../options.js";
 import { containerPathOf } from "./container-path.js";
 import { checkHostConfig } from "./host-config.js";
+import { checkKubernetes } from "./kubernetes.js";
 import type { Rule } from "./rules.js";
 import {
   describeValue,
@@ -135,6 +136,7 @@ const rules: Record<keyof InContainerOptions, Rule> = {
       typeof value === "boolean" ||
       (Array.isArray(value) && Array.from(value).every(isText) && value[0] !== ""),
   ),
+  kubernetes: checkKubernetes,
   runtime: imageName,
   startTimeout: rule("a positive number of milliseconds", (value) => typeof value === "number" && value > 0),
   external: names("package names"),

@@ -12,6 +12,7 @@ import { checkSpec, creationOptions, type Dialect } from "./check.js";
 import { containerPathOf } from "./container-path.js";
 import { readEnvFiles } from "./env-file.js";
 import { mountPointsOf, reachesOutside, splitHostConfig, type MountPoint } from "./host-config.js";
+import { parseKubernetes, refuseWhatNoPodCanDo } from "./kubernetes.js";
 import { refuse } from "./rules.js";
 import { bytesOf } from "./size.js";
 import type { FileSpec, MountSpec, Spec } from "./types.js";
@@ -71,6 +72,7 @@ export function parseSpec(input: unknown, context: SpecContext): Spec {
     hostConfig: Object.keys(hostConfig).length > 0 ? hostConfig : undefined,
     throughEntrypoint:
       entrypoint === true || (entrypoint && entrypoint.length > 0 ? [...entrypoint] : undefined),
+    kubernetes: parseKubernetes(own.kubernetes, defaults.kubernetes),
     runtime: option("runtime") ?? defaultRuntime,
     startTimeout: option("startTimeout") ?? 300_000,
     external: [...new Set(option("external"))].sort(),
@@ -83,17 +85,21 @@ export function parseSpec(input: unknown, context: SpecContext): Spec {
     source: source.kind === "factory" ? identityOf(source.factory) : source,
     files: files.map((file) => ("content" in file ? { ...file, content: digestOf(file.content, 64) } : file)),
   };
-  return {
+  const spec: Spec = {
     ...settings,
     label: labelOf(source, root),
     key: digestOf(JSON.stringify(identity), 32),
     canStartEarly:
       source.kind !== "factory" &&
+      // A pod that waits for its test could hold the room in a quota that an earlier test needs.
+      !settings.kubernetes &&
       files.every((file) => "content" in file) &&
       mounts.every((mount) => mount.type === "tmpfs") &&
       !reachesOutside(hostConfig) &&
       builtInNetworks.includes(settings.network),
   };
+  if (spec.kubernetes) refuseWhatNoPodCanDo(spec);
+  return spec;
 }
 
 function parseSource({ image, build, tag, factory }: InContainerOptions, root: string): Spec["source"] {

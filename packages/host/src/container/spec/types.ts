@@ -39,6 +39,13 @@ export interface ProjectSpec {
   readonly outputs: readonly string[];
 }
 
+/** The `kubernetes` option, checked. */
+export interface KubernetesSpec {
+  readonly context?: string;
+  readonly namespace?: string;
+  readonly pod: Readonly<Record<string, unknown>>;
+}
+
 /** A checked description of a container, with the defaults merged in and every path absolute. */
 export interface Spec {
   readonly source: ImageSource | FactorySource;
@@ -64,6 +71,8 @@ export interface Spec {
   readonly hostConfig?: HostConfig;
   /** What a test's process is started through: the image's ENTRYPOINT, or a command that is not empty. */
   readonly throughEntrypoint?: true | readonly string[];
+  /** Present if the container is a pod. */
+  readonly kubernetes?: KubernetesSpec;
   readonly runtime: string;
   readonly startTimeout: number;
   readonly external: readonly string[];

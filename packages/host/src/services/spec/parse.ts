@@ -1,4 +1,13 @@
-import { objectOf, parseSpec, refuse, rule, type Rule, type Run, type Spec } from "../../container/index.js";
+import {
+  objectOf,
+  parseSpec,
+  refuse,
+  rule,
+  serviceInPodAdvice,
+  type Rule,
+  type Run,
+  type Spec,
+} from "../../container/index.js";
 import type { DatabaseServerOptions, Port, ServiceOptions, Wait } from "./types.js";
 import { argv, checkWaits, isPort } from "./check-waits.js";
 
@@ -45,13 +54,16 @@ export const isBuiltIn = (network: string | undefined): boolean =>
   [undefined, "bridge", "default", "podman", "none", "host"].includes(network);
 
 export function parseServiceSpec(input: unknown, { root, defaults }: Run): ServiceSpec {
+  if ((input as { kubernetes?: unknown } | undefined)?.kubernetes) {
+    refuse(`a service needs an engine, so it takes no \`kubernetes\`.\n${serviceInPodAdvice}`);
+  }
   // The other defaults describe where tests run: `user: "node"` or `network: "none"` would break a database.
   const { pull, mirror, platform, runtime, startTimeout } = defaults;
   const spec = parseSpec(input, {
     root,
     defaults: { pull, mirror, platform, runtime, startTimeout },
     extraKeys: Object.keys(rules),
-    withoutKeys: ["factory", "external", "shared", "project", "packages", "outputs"],
+    withoutKeys: ["factory", "kubernetes", "external", "shared", "project", "packages", "outputs"],
   });
   const options = (typeof input === "string" ? {} : input) as Partial<DatabaseServerOptions<object>>;
   objectOf(rules)(Object.fromEntries(Object.entries(options).filter(([key]) => key in rules)), "");

@@ -145,7 +145,7 @@ class Call {
     // Asked for once the capture has succeeded, so a refusal starts no container.
     const nodeVersion = lazy(async () => {
       this.#record.endPhase("capture");
-      const version = await offTheClock(() => this.#takeRunner(spec));
+      const version = await offTheClock(() => this.#takeRunner(spec), { needsEngine: !spec.kubernetes });
       started.resolve();
       return version;
     });

@@ -28,10 +28,10 @@ export function closeContainers(): Promise<void> {
 }
 
 /** Runs work that waits for the engine, outside the limit of the running test or hook. */
-export function offTheClock<T>(work: () => Promise<T>): Promise<T> {
+export function offTheClock<T>(work: () => Promise<T>, { needsEngine = true } = {}): Promise<T> {
   const test = currentTest();
   const guarded = async (): Promise<T> => {
-    if (binding().settings.skipWithoutEngine && !(await engineAnswers())) {
+    if (needsEngine && binding().settings.skipWithoutEngine && !(await engineAnswers())) {
       const note = "no container engine answers";
       test?.context.skip(note);
       throw new NoEngine(note);

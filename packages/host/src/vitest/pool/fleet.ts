@@ -1,3 +1,4 @@
+import { availableParallelism } from "node:os";
 import { dirname } from "node:path";
 import type { PoolOptions, TestProject, Vitest } from "vitest/node";
 import { openRun, type OwnRun, type Spec } from "../../container/index.js";
@@ -5,6 +6,7 @@ import { reasonOf } from "../../errors.js";
 import { HostProject } from "../../project/index.js";
 import { addReporter } from "../internals/pool.js";
 import { PoolContainer } from "./container.js";
+import { PodQueue } from "./pod-queue.js";
 import { SnapshotLedger } from "./snapshot-ledger.js";
 
 export interface ContainerLease {
@@ -15,6 +17,8 @@ export interface ContainerLease {
 interface Slot {
   readonly spec: Spec;
   ready: Promise<PoolContainer>;
+  /** What `ready` last gave. */
+  container?: PoolContainer;
   /** The run for which it is up to date. */
   state: RunState;
   files: number;
@@ -31,9 +35,9 @@ class RunState {
   readonly outputs = new Map<string, Spec>();
 }
 
-/** How many files may run in one container at a time. */
-function filesAtOnce(spec: Spec): number {
-  return spec.shared ? Infinity : 1;
+/** Vitest begins a file before it has stopped the worker of the last, so counting leases would give too many. */
+function filesInFlight({ config, vitest }: TestProject): number {
+  return config.maxWorkers || vitest.config.maxWorkers || Math.max(availableParallelism() - 1, 1);
 }
 
 /** By the config, which is made anew when watch mode restarts. */
@@ -48,6 +52,18 @@ export class Fleet {
   readonly #slots = new Set<Slot>();
   readonly #removals = new Set<Promise<void>>();
   readonly #closed = new AbortController();
+  readonly #pods = new PodQueue<Slot>({
+    start: async (spec, signal) => {
+      const { state } = this;
+      const ready = this.#start(spec, signal);
+      const slot = { spec, ready, container: await ready, state, files: 0 };
+      this.#slots.add(slot);
+      return slot;
+    },
+    isAlive: ({ container }) => container!.connection.alive,
+    remove: (slot) => void (this.#slots.has(slot) && this.#remove(slot, true)),
+    report: (line) => this.report(line),
+  });
 
   private constructor({ project: { vitest }, distPath }: PoolOptions) {
     this.#vitest = vitest;
@@ -65,10 +81,12 @@ export class Fleet {
 
   readonly report = (line: string): void => this.#vitest.logger.error(line);
 
-  async lease(spec: Spec): Promise<ContainerLease> {
-    const known = [...this.#slots].find(
-      (slot) => slot.spec.key === spec.key && spec.shared && slot.files < filesAtOnce(spec),
-    );
+  /** A shared container on an engine runs all the files in flight, and a shared pod one at a time. */
+  async lease(spec: Spec, project: TestProject): Promise<ContainerLease> {
+    const takesTurns = spec.shared && spec.kubernetes !== undefined;
+    const known = takesTurns
+      ? await this.#pods.take(spec, filesInFlight(project))
+      : [...this.#slots].find((slot) => slot.spec.key === spec.key && spec.shared);
     const slot = known ?? { spec, ready: this.#start(spec), state: this.state, files: 0 };
     this.#slots.add(slot);
     slot.files++;
@@ -77,9 +95,10 @@ export class Fleet {
     const release = (): void => {
       slot.files--;
       if (!spec.shared) void this.#remove(slot, true);
+      if (takesTurns) this.#pods.giveBack(spec, slot);
     };
     try {
-      return { container: await slot.ready, release };
+      return { container: (slot.container = await slot.ready), release };
     } catch (error) {
       release();
       throw error;
@@ -97,7 +116,7 @@ export class Fleet {
     });
   }
 
-  async #start(spec: Spec): Promise<PoolContainer> {
+  async #start(spec: Spec, signal = this.#closed.signal): Promise<PoolContainer> {
     const { coverage, forceRerunTriggers } = this.#vitest.config;
     if (spec.source.kind === "build" && !forceRerunTriggers.includes(spec.source.dockerfile))
       forceRerunTriggers.push(spec.source.dockerfile);
@@ -105,7 +124,7 @@ export class Fleet {
       run: this.#run,
       project: this.#projectFor(spec),
       withV8Coverage: coverage.enabled && coverage.provider !== "istanbul",
-      signal: this.#closed.signal,
+      signal,
       onProgress: this.report,
     });
   }
@@ -120,6 +139,7 @@ export class Fleet {
   }
 
   async #endRun(): Promise<void> {
+    this.#pods.cancelStarts();
     for (const problem of this.state.snapshots.write()) this.#fail(problem);
     // A run that was cancelled may have left a container starting.
     const idle = [...this.#slots].filter(({ files }) => files === 0);
@@ -168,6 +188,7 @@ export class Fleet {
   async #close(): Promise<void> {
     if (this.#closed.signal.aborted) return;
     this.#closed.abort(new Error("Vitest has closed."));
+    this.#pods.cancelStarts();
     for (const slot of this.#slots) void this.#remove(slot, false);
     await Promise.all(this.#removals);
     await this.#run.close();

@@ -118,7 +118,7 @@ export class ContainerWorker implements PoolWorker {
         this.#spec.label,
         this.#callVitest,
       );
-      const lease = await abortable((this.#lease ??= this.#fleet.lease(this.#spec)), signal).catch(
+      const lease = await abortable((this.#lease ??= this.#fleet.lease(this.#spec, project)), signal).catch(
         async (error: unknown) => {
           if (signal.aborted || state.failed.has(project)) return;
           state.failed.add(project);
