@@ -10,6 +10,7 @@ const sources = {
     export const known = new Map([["a", 1]]); export const api = { users: { get: () => "real" } };
     class Base { close() { return "real"; } }
     export class Client extends Base { static connect() { return "real"; } send() { return "real"; } }
+    export class Form extends Base { get [Symbol.toStringTag]() { return "Form"; } get size() { return 1; } add() { return "real"; } }
     export default query;`,
   "src/schema.sql": "create",
   "src/service.ts": `import { api, Client, known, query, settings } from "./db";
@@ -58,7 +59,7 @@ const automock = `${opening}
   beforeEach(() => { vi.resetAllMocks(); vi.mocked(query).mockReturnValue("from hook").mockReturnValueOnce("once"); });
 
   test("the form of the module", box(() => {
-    expect(Object.keys(db).sort()).toEqual(["Client", "api", "default", "known", "query", "rows", "schema", "settings"]);
+    expect(Object.keys(db).sort()).toEqual(["Client", "Form", "api", "default", "known", "query", "rows", "schema", "settings"]);
     expect([db.schema, db.settings.tags, db.settings.live, db.known.size]).toEqual(["create", [], undefined, 1]);
     expect([db.default === query, query.name, Client.connect(), users === api.users]).toEqual([true, "query", undefined, true]);
   }));
@@ -115,6 +116,11 @@ const automock = `${opening}
     expect(await box(() => viaHidden())()).toBe("hidden");
     expect(hidden.send).toHaveBeenCalledExactlyOnceWith("hidden");
   });
+  test("a class with Symbol.toStringTag", box(() => {
+    const form = new db.Form();
+    expect(form.add()).toBe(undefined);
+    expect(form.add).toHaveBeenCalledOnce();
+  }));
   test("a package", async () => {
     vi.mocked(client.get).mockResolvedValue({ data: 1 });
     expect(await box(async () => [made, await load(), client()])()).toEqual([undefined, { data: 1 }, undefined]);
@@ -185,7 +191,7 @@ test("vi.mock without a factory gives what it gives on the host", async () => {
     "autospy.test.ts": autospy,
   };
   const [host, wrapped] = await Promise.all([runVitest(files), runVitest(files, { env: { WRAP: "1" } })]);
-  expect(host.tests, host.output).toHaveLength(22);
+  expect(host.tests, host.output).toHaveLength(23);
   for (const run of [host, wrapped]) {
     for (const { title } of host.tests) if (!title.startsWith("red")) run.passed(title);
   }

@@ -23,7 +23,7 @@ interface Mocker {
 /** Fills the namespace as Vitest does on the host. `original` is there for `{ spy: true }`. */
 export function fillAutomock(
   namespace: Namespace,
-  { outline, data }: AutomockedModule,
+  { outline, data, unavailable }: AutomockedModule,
   original?: Namespace,
 ): void {
   const mocker = Reflect.get(globalThis, "__vitest_mocker__") as Mocker;
@@ -34,6 +34,10 @@ export function fillAutomock(
   );
   Reflect.deleteProperty(mocked, Symbol.toStringTag);
   Object.defineProperties(namespace, Object.getOwnPropertyDescriptors(mocked));
+  for (const { path, key } of unavailable) {
+    const refuse = refusal({ namespace, path: [...path, key] });
+    assign(namespace, [{ path, key, descriptor: { get: refuse, set: refuse, configurable: true } }]);
+  }
   // An entry is still empty if its value refers to a module that is loading. It is assigned again later.
   assign(
     namespace,
@@ -83,7 +87,7 @@ function pieceAt({ namespace, path }: PiecePlace): object | undefined {
 function refusal({ path }: PiecePlace): () => never {
   return (): never => {
     throw unsupportedError(
-      `Cannot use \`${path.map(String).join(".")}\` of a mocked module in the container: the module starts fresh there, and then lacks it.\n` +
+      `Cannot use \`${path.map(String).join(".")}\` of a mocked module in the container: the mock that is made there lacks it.\n` +
         "Create it inside the function, or give vi.mock() a factory.",
     );
   };

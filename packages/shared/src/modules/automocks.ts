@@ -18,6 +18,8 @@ export interface AutomockedModule {
   readonly outline?: readonly OutlinePiece[];
   /** The objects that an automock keeps as they are, such as maps, and its arrays. */
   readonly data: readonly Assignment[];
+  /** Getters and inherited methods of the real module that the automock has kept. Their code does not ship, so they throw. */
+  readonly unavailable: readonly PropertyPlace[];
 }
 
 /** An object, or with `name` a function. */
@@ -38,9 +40,12 @@ export interface PiecePlace {
 }
 
 /** A property of a piece. */
-export interface Assignment {
+export interface PropertyPlace {
   readonly path: readonly PropertyKey[];
   readonly key: PropertyKey;
+}
+
+export interface Assignment extends PropertyPlace {
   readonly descriptor: PropertyDescriptor;
 }
 

@@ -4,6 +4,7 @@ import type {
   AutomockedModule,
   OutlineMember,
   OutlinePiece,
+  PropertyPlace,
 } from "../../../../shared/src/modules/automocks.js";
 import { isSpy } from "../../../../shared/src/modules/is-spy.js";
 import type { Namespace } from "../../../../shared/src/modules/manifest.js";
@@ -33,7 +34,29 @@ const plainSpy = lazy(() => binding().vitest.vi.fn());
 export function readAutomock(namespace: Namespace, isTaken: IsTaken): Automock {
   const pieces = new Map<object, Path>([[namespace, []]]);
   const indexes = new Map<object, number>([[namespace, 0]]);
-  const [outline, data, assigned]: [OutlinePiece[], Assignment[], Assignment[]] = [[], [], []];
+  const outline: OutlinePiece[] = [];
+  const [data, assigned]: [Assignment[], Assignment[]] = [[], []];
+  const unavailable: PropertyPlace[] = [];
+  let count = 1;
+  const addPiece = (piece: OutlinePiece): OutlineMember => {
+    outline[count] = piece;
+    return { piece: count++ };
+  };
+
+  /** Vitest 4 leaves the prototype of a class with a `Symbol.toStringTag` as it is. Instances get spies for its own methods. */
+  const outlineRealPrototype = (prototype: object, path: Path): OutlineMember => {
+    const members: OutlinePiece["members"] = [];
+    data.push({ path, key: Symbol.toStringTag, descriptor: { value: tagOf(prototype), configurable: true } });
+    for (const [key, descriptor] of inheritedPropertiesOf(prototype)) {
+      const isMethod = typeof descriptor.value === "function";
+      if (isMethod && Object.hasOwn(prototype, key))
+        members.push([key, addPiece({ name: String(key), members: [] })]);
+      else if (isMethod || descriptor.get || descriptor.set) unavailable.push({ path, key });
+      if (isSpy(descriptor.value)) assigned.push({ path, key, descriptor });
+    }
+    return addPiece({ members });
+  };
+
   for (const [holder, path] of pieces) {
     const memberFor = (key: PropertyKey, descriptor: PropertyDescriptor): OutlineMember => {
       const { get, set, enumerable = false } = descriptor;
@@ -44,32 +67,29 @@ export function readAutomock(namespace: Namespace, isTaken: IsTaken): Automock {
         return { accessor: { set: Boolean(set), enumerable } };
       }
       if (!isObject(value)) return { primitive: value };
-      if (isOwnSpy(value, isTaken) || isPlain(value)) {
+      const isPrototype = key === "prototype" && isSpy(holder);
+      const isMocked =
+        /^(Object|Module)$/.test(tagOf(value) ?? "") || (isPrototype && value.constructor === holder);
+      if (isOwnSpy(value, isTaken) || (isPlain(value) && isMocked)) {
         if (!pieces.has(value)) {
-          indexes.set(value, pieces.size);
+          indexes.set(value, count++);
           pieces.set(value, [...path, key]);
         }
         return { piece: indexes.get(value)! };
       }
+      if (isPrototype) return outlineRealPrototype(value, [...path, key]);
       assigned.push({ path, key, descriptor });
-      if (typeof value !== "function") data.push({ path, key, descriptor });
+      // A module may call a function as it loads, and on the host that was before a test replaced it.
+      if (typeof value === "function") return addPiece({ name: String(key), members: [] });
+      data.push({ path, key, descriptor });
       return { primitive: undefined };
     };
-    outline.push({
+    outline[indexes.get(holder)!] = {
       name: typeof holder === "function" ? holder.name : undefined,
       members: propertiesOf(holder).map(([key, descriptor]) => [key, memberFor(key, descriptor)]),
-    });
+    };
   }
-  // A module may call a function as it loads, and on the host that was before a test replaced it.
-  for (const { path, key, descriptor } of assigned) {
-    if (typeof descriptor.value !== "function") continue;
-    const { members } = outline[[...pieces.values()].indexOf(path)]!;
-    members[members.findIndex(([name]) => name === key)] = [
-      key,
-      { piece: outline.push({ name: String(key), members: [] }) - 1 },
-    ];
-  }
-  return { namespace, module: { outline, data }, pieces, assigned };
+  return { namespace, module: { outline, data, unavailable }, pieces, assigned };
 }
 
 /** For `vi.mock(path, { spy: true })`, which spies on the module's own objects. They may also hold its state, which stays behind. */
@@ -105,7 +125,7 @@ export function readAutospy(namespace: Namespace, original: Namespace, isTaken: 
         reached.set(value, [...path, key]);
     }
   }
-  return { namespace, module: { data: [] }, pieces, assigned };
+  return { namespace, module: { data: [], unavailable: [] }, pieces, assigned };
 }
 
 function differsFromOriginal(value: unknown, original: Namespace, key: PropertyKey): boolean {
@@ -127,6 +147,19 @@ function tagOf(value: unknown): string | undefined {
   return isObject(value) && !types.isProxy(value)
     ? Object.prototype.toString.call(value).slice(8, -1)
     : undefined;
+}
+
+function inheritedPropertiesOf(prototype: object): Map<PropertyKey, PropertyDescriptor> {
+  const properties = new Map<PropertyKey, PropertyDescriptor>();
+  for (
+    let link = prototype;
+    link && link !== Object.prototype;
+    link = Object.getPrototypeOf(link) as object
+  ) {
+    for (const [key, descriptor] of propertiesOf(link))
+      if (key !== "constructor" && !properties.has(key)) properties.set(key, descriptor);
+  }
+  return properties;
 }
 
 /** Without what every spy has, such as `mockClear` and a prototype with nothing on it. */
