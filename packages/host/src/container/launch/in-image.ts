@@ -21,14 +21,18 @@ interface Plan {
   /** "node" is the one on the PATH. `undefined` leaves the finding to the entrypoint. */
   readonly nodePath?: string;
   readonly hasShell: boolean;
-  /** Whether the two above have been checked against the image's files. */
-  readonly checked: boolean;
+  /**
+   * When to hold the two above against the image's files: under an init, a missing program does not fail the start.
+   * Looking is quick in a running container, while in a created one each look mounts the image.
+   */
+  readonly check?: "after the start" | "before the start";
   /** Whether to run under the engine's init, which reaps orphans. Node cannot, as process 1. */
   readonly init: boolean;
 }
 
 /** Suits most images, so that they need only one container. */
-const firstPlan: Plan = { nodePath: "node", hasShell: true, checked: false, init: true };
+const firstPlan: Plan = { nodePath: "node", hasShell: true, check: "after the start", init: true };
+const carefulPlan: Plan = { ...firstPlan, check: "before the start" };
 
 interface Attempt extends Launching {
   readonly image: Image;
@@ -46,7 +50,7 @@ export async function launchInImage(launching: Launching): Promise<Launch> {
   const paths = [...spec.files, ...mountPointsOf(spec)].map(({ path }) => path);
   // What an entrypoint finds may depend on anything in the spec.
   const key = JSON.stringify(["node in", image.id, spec.env.PATH, paths, entrypoint && spec.key]);
-  const known = await member.memo(key, async () => ({ plan: firstPlan }));
+  const known = await member.memo(key, async () => ({ plan: entrypoint ? carefulPlan : firstPlan }));
   try {
     for (let { plan } = known; ; known.plan = plan) {
       const outcome = await tryPlan({ ...launching, image, entrypoint, known }, plan);
@@ -77,21 +81,30 @@ async function tryPlan(attempt: Attempt, plan: Plan): Promise<Launch | Plan> {
   let outcome: Launch | Plan | undefined;
   try {
     owned = await create(attempt, plan, borrowed);
-    if (!plan.checked) {
-      // Under an init, a missing program does not fail the start, so it is looked for first.
+    if (plan.check === "before the start") {
       const checked = await check(attempt, { engine, id: owned.id, signal }, plan);
       if (checked.nodePath !== plan.nodePath || checked.hasShell !== plan.hasShell) return checked;
       known.plan = plan = checked;
     }
     return (outcome = await start(attempt, plan, owned));
   } catch (error) {
-    if (!plan.init || spec.hostConfig?.Init || !/docker-init|container-init|catatonit/.test(reasonOf(error)))
-      throw error;
+    // Without an init, the engine itself misses the program.
+    if (
+      plan.check === "after the start" &&
+      /executable file .*not found/.test(reasonOf(error)) &&
+      !isInitMissing(error)
+    )
+      return { ...carefulPlan, init: plan.init };
+    if (!plan.init || spec.hostConfig?.Init || !isInitMissing(error)) throw error;
     // The engine was installed without one.
     return { ...plan, init: false };
   } finally {
     if (owned && !(outcome && "process" in outcome)) await discard(owned);
   }
+}
+
+function isInitMissing(error: unknown): boolean {
+  return /docker-init|container-init|catatonit/.test(reasonOf(error));
 }
 
 function skipsEntrypoint({ spec, image }: Attempt): boolean {
@@ -105,7 +118,7 @@ async function check({ spec, image, entrypoint }: Attempt, at: Destination, plan
   );
   const hasShell = !entrypoint || (await kindOfPath(at, "/bin/sh")) === "file";
   const otherwise = entrypoint && hasShell ? undefined : borrowedNode;
-  return { ...plan, nodePath: isOnPath ? "node" : (found ?? otherwise), hasShell, checked: true };
+  return { ...plan, nodePath: isOnPath ? "node" : (found ?? otherwise), hasShell, check: undefined };
 }
 
 function create(attempt: Attempt, plan: Plan, borrowed: BorrowedNode | undefined): Promise<CreatedContainer> {
@@ -164,6 +177,15 @@ async function start(attempt: Attempt, plan: Plan, owned: CreatedContainer): Pro
   try {
     const output = entrypoint && new EntrypointOutput(stdio);
     await owned.start(signal);
+    if (plan.check) {
+      // A container without Node may be gone by now, so a miss says nothing about where else to look.
+      const checked = await check(attempt, at, plan);
+      if (checked.nodePath !== plan.nodePath) {
+        stdio.destroy();
+        return { ...carefulPlan, init: plan.init };
+      }
+      attempt.known.plan = checked;
+    }
     const failure = async (what: string, subject?: string): Promise<never> => {
       throw new ContainerError(
         `${what}: ${await abortable(explainEnd({ ...main, output, subject }), signal)}`,
