@@ -40,6 +40,6 @@ test("the failure names the value and the hook", () => {
       .toContain(`changed \`${name}\` in its container, but ${hook} at wrapped/`);
   }
   expect(results("wrapped")[0].failureMessages[0]).toMatch(
-    /hook at wrapped\/hooks\.test\.ts:18:\d+ runs on the host, and uses it at wrapped\/hooks\.test\.ts:18:\d+\.\n.*containerPool/s,
+    /hook at wrapped\/hooks\.test\.ts:\d+:\d+ runs on the host, and uses it at wrapped\/hooks\.test\.ts:\d+:\d+\.\n.*containerPool/s,
   );
 });

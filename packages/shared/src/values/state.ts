@@ -11,6 +11,7 @@ import { inspector, privateFieldsOf, slotOf } from "./private-fields.js";
 export interface State {
   /** For an accessor, its getter. */
   readonly properties: ReadonlyMap<PropertyKey, unknown>;
+  readonly accessors: ReadonlySet<PropertyKey>;
   /** All the rest, in a fixed order: entries, bytes, private fields. */
   readonly contents: readonly unknown[];
 }
@@ -18,17 +19,20 @@ export interface State {
 const MOST_DIGESTED = 10_000;
 
 export function stateOf(value: object): State {
-  if (types.isProxy(value)) return { properties: new Map(), contents: [slotOf(value, "[[Target]]")] };
+  if (types.isProxy(value))
+    return { properties: new Map(), accessors: new Set(), contents: [slotOf(value, "[[Target]]")] };
   const { builtIn } = ancestryOf(Object.getPrototypeOf(value));
   const type = builtIn?.is(value) ? builtIn : undefined;
   const properties = new Map<PropertyKey, unknown>();
+  const accessors = new Set<PropertyKey>();
   const keys = ArrayBuffer.isView(value) ? [] : type ? ownKeys(value, type) : Reflect.ownKeys(value);
   for (const key of keys) {
     const descriptor = Object.getOwnPropertyDescriptor(value, key);
     properties.set(key, descriptor?.get ?? descriptor?.value);
+    if (descriptor?.get) accessors.add(key);
   }
   const privates = privateFieldsOf(value).map((field) => field.value);
-  return { properties, contents: [...contentsOf(value, type?.kind), ...privates] };
+  return { properties, accessors, contents: [...contentsOf(value, type?.kind), ...privates] };
 }
 
 function contentsOf(value: object, kind: Kind | undefined): unknown[] {

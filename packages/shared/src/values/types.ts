@@ -30,6 +30,8 @@ export interface Watch {
   readonly path: readonly string[];
   /** Whether its contents matter, rather than which value it is. */
   readonly deep: boolean;
+  /** Of the host's value in a module. It stands in for the earlier state if the function loads that module itself. */
+  readonly digest?: string;
 }
 
 export interface Change {

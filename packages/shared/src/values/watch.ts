@@ -30,10 +30,12 @@ export function startWatching(
 
   return () =>
     readAll().flatMap((value, index) => {
-      const { root, deep } = watches[index]!;
+      const { root, deep, digest } = watches[index]!;
       const isOfModule = typeof root === "string";
-      // Of a module that the function loaded itself, there is no earlier state to compare with.
-      if (isOfModule && !loadedBefore.has(root)) return [];
+      if (isOfModule && !loadedBefore.has(root)) {
+        const now = new Map(modules.loaded()).has(root) ? digestOf(value) : digest;
+        return now === digest ? [] : [{ watch: index, digest: now }];
+      }
       const isSame = deep
         ? snapshot.equals(before[index], value, !isOfModule)
         : Object.is(before[index], value);
@@ -107,8 +109,9 @@ class Snapshot {
   }
 }
 
-/** Libraries fill caches and bind methods on first use, which changes nothing that a hook could see. */
-function isCache(owner: object, key: PropertyKey, { properties }: State): boolean {
+/** Libraries fill caches, replace getters and bind methods on first use, which changes nothing that a hook could see. */
+function isCache(owner: object, key: PropertyKey, { properties, accessors }: State): boolean {
+  if (accessors.has(key)) return true;
   if (!properties.has(key) && key in (Object.getPrototypeOf(owner) ?? {})) return true;
   const isHidden = !Object.prototype.propertyIsEnumerable.call(owner, key);
   return /^[_~]/.test(String(key)) && (isHidden || (properties.get(key) ?? undefined) === undefined);

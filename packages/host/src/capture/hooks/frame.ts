@@ -5,6 +5,7 @@ import { findMember } from "../../../../shared/src/values/state.js";
 import {
   asNode,
   contains,
+  isClass,
   isFunction,
   startOf,
   type Node,
@@ -140,4 +141,14 @@ export function thisOfArrow({ heap }: Decisions, { node, inspected }: Frame): un
     if (error instanceof Refusal) return undefined;
     throw error;
   }
+}
+
+/** The source of a private method or getter, which V8 does not hand out as a value. */
+export function privateMethodOf({ syntax, node }: Frame, key: string): Node | undefined {
+  return [node, ...syntax.ancestorsOf(node)]
+    .filter(isClass)
+    .flatMap(({ body }) => body.body)
+    .flatMap((member) =>
+      member.type === "MethodDefinition" && syntax.textOf(member.key) === key ? [member.value] : [],
+    )[0];
 }

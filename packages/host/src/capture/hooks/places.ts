@@ -25,13 +25,17 @@ export interface Place {
 /** Finds the host's variables and objects in a finished pass. */
 export class Places {
   private readonly reached: ReadonlySet<string>;
+  /** The nodes of values whose initializer runs again, which the graph does not know by value. */
+  private readonly remade = new Map<unknown, number | undefined>();
 
   constructor(private readonly pass: Pass) {
     this.reached = reachedModules(pass);
+    for (const { value, id } of pass.variables)
+      if (pass.decisions.reruns.has(value)) this.remade.set(value, id);
   }
 
   ofValue(value: unknown, name: string): Place {
-    const root = isObject(value) ? this.pass.graph.idOf(value) : undefined;
+    const root = isObject(value) ? (this.pass.graph.idOf(value) ?? this.remade.get(value)) : undefined;
     return { value, name, there: root === undefined ? undefined : { root, path: [], hostRoot: () => value } };
   }
 

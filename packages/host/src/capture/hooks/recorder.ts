@@ -1,3 +1,4 @@
+import { digestOf } from "../../../../shared/src/values/state.js";
 import { locate } from "../pass/message.js";
 import type { Node } from "../code/syntax.js";
 import type { LoadedModules } from "../types.js";
@@ -18,7 +19,7 @@ export class Recorder {
 
   constructor(private readonly loaded: LoadedModules) {}
 
-  read(frame: Frame, node: Node, { name, there }: Place, deep: boolean): void {
+  read(frame: Frame, node: Node, { value, name, there }: Place, deep: boolean): void {
     if (!there) return;
     const { root, path } = there;
     const key = keyOfPlace(there);
@@ -34,7 +35,7 @@ export class Recorder {
       return `${label} at ${start} runs on the host, and uses it at ${use}`;
     };
     this.reads.set(key + deep, {
-      watch: { root, path, deep },
+      watch: { root, path, deep, digest: typeof root === "string" ? digestOf(value) : undefined },
       name,
       describe,
       hostValue: () => hostValueAt(there),

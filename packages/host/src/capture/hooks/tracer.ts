@@ -8,22 +8,17 @@ import type { Decisions } from "../pass/pass.js";
 import { reachableFrom } from "./contents.js";
 import * as frames from "./frame.js";
 import type { Frame } from "./frame.js";
+import { Limits } from "./limits.js";
 import type { Place, Places } from "./places.js";
 import type { Recorder } from "./recorder.js";
 import * as usage from "./usage.js";
-
-/** Keeps a hook that calls into a large application, or into a recursion, from slowing each test. */
-const MOST_STEPS = 20_000;
-const DEEPEST_CALL = 12;
 
 /**
  * Follows each value that one hook names through its source, and through the project's functions that it calls,
  * to where the value is read. It runs none of that code. Where it loses track of a value, all of it counts as read.
  */
 export class Tracer {
-  private readonly entered = new Map<unknown, Set<unknown>>();
-  private steps = 0;
-  private depth = 0;
+  private readonly limits = new Limits();
 
   constructor(
     private readonly decisions: Decisions,
@@ -51,7 +46,7 @@ export class Tracer {
             const place = this.places.ofLocal(syntax, variable);
             const part = initializerOf(variable);
             if (place) this.use(frame, node, place);
-            else if (part && isFunction(part) && this.isNew(part))
+            else if (part && isFunction(part) && this.limits.isNew(part, "local"))
               this.run({ ...frame, part, from: part.start, isCertain: false });
           }
         }
@@ -61,7 +56,7 @@ export class Tracer {
 
   /** Follows the value of an expression to what is done with it. */
   use(frame: Frame, expression: Node, place: Place): void {
-    if (++this.steps > MOST_STEPS) return this.recorder.read(frame, expression, place, true);
+    if (!this.limits.takeStep()) return this.recorder.read(frame, expression, place, true);
     const { syntax, unusedFn } = frame;
     const { node, parent } = usage.consumerOf(syntax, expression);
     if (usage.isOverwritten(node, parent)) return this.recorder.overwrite(frame, parent, place);
@@ -70,6 +65,8 @@ export class Tracer {
       return this.useMember(frame, parent, place);
     if (parent.type === "VariableDeclarator" && parent.init === node)
       return this.bind(frame, parent.id, place);
+    const element = parent.type === "ArrayExpression" ? usage.loopVariableOf(syntax, parent) : undefined;
+    if (element) return this.bind(frame, element, place);
     if (parent.type === "CallExpression") {
       if (parent.callee === node) return this.call(frame, parent, place);
       if (this.passToProject(frame, parent, node, place)) return;
@@ -119,8 +116,7 @@ export class Tracer {
     // Even a reset throws if the value exists only in the container.
     if (!exists && !node.optional && !usage.isGuarded(syntax, node))
       return this.recorder.read(frame, node.object, owner, true);
-    if (key === "length" && /^[^=]*= 0$/.test(syntax.textOf(parent)))
-      this.recorder.overwrite(frame, parent, owner);
+    if (usage.empties(syntax, parent)) this.recorder.overwrite(frame, parent, owner);
     if (key === undefined || !exists) {
       if (!usage.isOnlyWritten(syntax, node, unusedFn)) this.read(frame, node.object, owner, true);
       return;
@@ -144,7 +140,9 @@ export class Tracer {
   private member(frame: Frame, node: Node, owner: Place, key: string): Place | undefined {
     const { decisions, places } = this;
     const { value } = owner;
-    if (isObject(value) && decisions.exports.moduleOf(value)) {
+    const module = isObject(value) && decisions.exports.moduleOf(value);
+    if (module) {
+      if (module.origin === "builtin" || module.origin === "library") return undefined;
       const found = frames.exportedVariable(decisions, value, key);
       if (!found) return places.ofValue(followExport(value, [key]), key);
       const { syntax, inspected } = found.frame;
@@ -161,6 +159,9 @@ export class Tracer {
       // The container's context has only the fixtures that the function takes, but it may reach others in other ways.
       return places.ofValue(member.value, member.name);
     }
+    const part = key.startsWith("#") ? frames.privateMethodOf(frame, key) : undefined;
+    if (part && this.limits.isNew(part, "local"))
+      this.run({ ...frame, node: part, part, from: 0, isCertain: false });
     const isWritten = usage.isOnlyWritten(frame.syntax, node, frame.unusedFn);
     if (frames.frameOf(decisions, accessor) && !isWritten)
       this.call(frame, node, { value: accessor, name: "" }, owner);
@@ -179,9 +180,9 @@ export class Tracer {
     }
     const inner = this.frameOfCall(frame, call, value);
     if (!inner) return;
-    this.deeper(frame, call, self, () => {
+    this.enter(frame, call, inner, "this", self, () => {
       this.useThis(inner, self);
-      if (this.isNew(value, inner.isChecked)) this.run(inner);
+      if (this.limits.isNew(value, inner.isChecked, inner.unusedFn, "variables")) this.run(inner);
     });
   }
 
@@ -190,7 +191,7 @@ export class Tracer {
     const index = call.arguments.findIndex((one) => one === argument || one.type === "SpreadElement");
     const inner = this.frameOfCall(frame, call, frames.valueOfChain(this.decisions, frame, call.callee));
     const parameter = inner && call.arguments[index] === argument && frames.parameterOf(inner, index);
-    if (parameter) this.deeper(frame, call, place, () => this.bind(inner, parameter, place));
+    if (parameter) this.enter(frame, call, inner, parameter, place, () => this.bind(inner, parameter, place));
     return Boolean(parameter);
   }
 
@@ -207,25 +208,28 @@ export class Tracer {
   }
 
   private read(frame: Frame, node: Node, place: Place, deep: boolean): void {
-    if (usage.isReadToReset(frame.syntax, node, frame.part ?? frame.node)) return;
+    if (usage.isReadToReset(frame.syntax, node, frame.unusedFn)) return;
     this.recorder.read(frame, node, place, deep);
-    if (!deep || !isObject(place.value) || !this.isNew(place.value, "contents")) return;
+    if (!deep || !isObject(place.value) || !this.limits.isNew(place.value, "contents")) return;
     const { functions, parts } = reachableFrom(this.decisions, this.places, place);
     for (const part of parts) this.recorder.read(frame, node, part, true);
     for (const value of functions) this.call(frame, node, { value, name: place.name });
   }
 
-  private deeper(frame: Frame, node: Node, given: Place | undefined, follow: () => void): void {
-    if (this.depth >= DEEPEST_CALL) return given && this.recorder.read(frame, node, given, true);
-    this.depth++;
-    follow();
-    this.depth--;
-  }
-
-  /** True the first time that it is asked about a value in one role. */
-  private isNew(value: unknown, role: unknown = false): boolean {
-    const roles = this.entered.get(value) ?? new Set();
-    this.entered.set(value, roles);
-    return roles.size < roles.add(role).size;
+  /** Follows a call, to which `given` goes as `role`. Beyond the limits, all of that counts as read. */
+  private enter(
+    frame: Frame,
+    call: Node,
+    inner: Frame,
+    role: Node | "this",
+    given: Place | undefined,
+    follow: () => void,
+  ): void {
+    const { inspected, isChecked, unusedFn } = inner;
+    const { root, path = [] } = given?.there ?? {};
+    // A recursion that passes on a member would otherwise make a new path each time.
+    const place = isObject(given?.value) ? path[0] : path.join();
+    if (!this.limits.isNew(inspected.fn, isChecked, unusedFn, role, given?.value, root, place)) return;
+    if (!this.limits.call(follow) && given) this.recorder.read(frame, call, given, true);
   }
 }

@@ -1,5 +1,11 @@
 import { contains, isFunction, type Node, type NodeOf, type Syntax } from "../code/syntax.js";
-import { chainFrom, isAssigned, memberNameOf, withoutCounters } from "../code/variables.js";
+import {
+  chainFrom,
+  importSpecifierOf,
+  isAssigned,
+  memberNameOf,
+  withoutCounters,
+} from "../code/variables.js";
 
 // What the source alone says about how an expression's value is used.
 
@@ -9,8 +15,7 @@ const WRITES =
 /** Methods that put an object back as it was made. */
 const RESETS = /^(clear|reset|restore|removeAll|mock(Clear|Reset|Restore))/;
 const LISTS_KEYS = /^(Object\.(keys|getOwnPropertyNames)|Reflect\.ownKeys|Array\.from)$|\.(keys|forEach)$/;
-const ASSERTION =
-  /(^|[\s.(,])(expect|assert)\w*\b|__vi(te_ssr)?_import_\d+__\.(ok|(not)?(deep)?(strict)?equal)\b/i;
+const ASSERTION = /\b(expect|assert)\w*|\.should\b/;
 
 /** The outermost expression that may have the node's value, such as `await (0, node)`, and what that stands in. */
 export function consumerOf(syntax: Syntax, start: Node): { node: Node; parent: Node } {
@@ -39,6 +44,8 @@ export function isResultUnused(syntax: Syntax, expression: Node, unusedFn: Node 
   const { parent } = consumerOf(syntax, expression);
   if (parent.type === "UnaryExpression") return parent.operator === "void";
   if (parent.type === "ReturnStatement") return syntax.ancestorsOf(parent).find(isFunction) === unusedFn;
+  const call = isFunction(parent) ? syntax.parentOf(parent) : undefined;
+  if (call?.type === "CallExpression" && memberNameOf(call.callee) === "forEach") return true;
   return parent.type === "ExpressionStatement" || parent.type === "SequenceExpression" || parent === unusedFn;
 }
 
@@ -55,13 +62,13 @@ export function isOverwritten(node: Node, parent: Node): boolean {
 
 export const isWritingMethod = (name: string): boolean => WRITES.test(name) || RESETS.test(name);
 
-/** Whether a call leaves a built-in collection empty. */
-export function empties(syntax: Syntax, call: Node): boolean {
-  return /\.(clear\(\)|splice\(0\))$/.test(syntax.textOf(call));
+/** Whether an expression leaves a built-in collection empty. */
+export function empties(syntax: Syntax, expression: Node): boolean {
+  return /\.(clear\(\)|splice\(0\)|length = 0)$/.test(syntax.textOf(expression));
 }
 
 /** Whether the node is read only to reset it, as in `for (const key in node) delete node[key]` or `if (node) node.clear()`. */
-export function isReadToReset(syntax: Syntax, node: Node, fn: Node): boolean {
+export function isReadToReset(syntax: Syntax, node: Node, unusedFn: Node | undefined): boolean {
   const { chain } = chainFrom(syntax, node);
   const subject = syntax.textOf(chain).replace(/\??\.(\w+)$/, (whole, name: string) => {
     return /^(length|size|keys|forEach)$/.test(name) || isWritingMethod(name) ? "" : whole;
@@ -70,11 +77,14 @@ export function isReadToReset(syntax: Syntax, node: Node, fn: Node): boolean {
     const text = syntax.textOf(target);
     return text.startsWith(subject) && !/[\w$]/.test(text[subject.length] ?? "");
   };
-  const statement = syntax
+  const around = syntax
     .ancestorsOf(node)
-    .find((outer) => outer === fn || outer.type.endsWith("Statement"))!;
+    .find((outer) => isFunction(outer) || /(Statement|Declaration)$/.test(outer.type));
+  // An arrow's expression counts as a statement only if nobody uses its value.
+  const statement = around && isFunction(around) ? around === unusedFn && around.body : around;
+  if (!statement || statement.type === "VariableDeclaration") return false;
   let writes = 0;
-  for (const inner of syntax.nodesIn(statement === fn && isFunction(fn) ? fn.body : statement)) {
+  for (const inner of syntax.nodesIn(statement)) {
     const target = targetOf(syntax, inner);
     // A value that is written somewhere has been used.
     if (target && (!isSubject(target) || (contains(inner, node) && !contains(target, node)))) return false;
@@ -105,7 +115,10 @@ export function isInCheck(syntax: Syntax, node: Node, fn: Node): boolean {
   const [nearest = fn] = statements;
   return syntax.nodesIn(nearest.type === "VariableDeclaration" ? fn : nearest).some((inner) => {
     if (inner.type === "ThrowStatement") return true;
-    return inner.type === "CallExpression" && ASSERTION.test(syntax.textOf(withoutCounters(inner.callee)));
+    if (inner.type !== "CallExpression") return false;
+    const variable = syntax.referencesIn(inner.callee)[0]?.resolved;
+    const specifier = (variable && importSpecifierOf(syntax, variable)) ?? "";
+    return ASSERTION.test(syntax.textOf(inner.callee)) || /^(node:)?assert\b/.test(specifier);
   });
 }
 
@@ -122,4 +135,15 @@ export function isGuarded(syntax: Syntax, { object }: NodeOf<"MemberExpression">
     const test = outer.type === "IfStatement" ? outer.test : outer.type === "LogicalExpression" && outer.left;
     return test && syntax.textOf(test) === syntax.textOf(object);
   });
+}
+
+/** What gets each element, for the list in `for (const one of [a, b])` or `[a, b].forEach((one) => …)`. */
+export function loopVariableOf(syntax: Syntax, list: Node): Node | undefined {
+  const parent = syntax.parentOf(list)!;
+  if (parent.type === "ForOfStatement")
+    return parent.left.type === "VariableDeclaration" ? parent.left.declarations[0]!.id : undefined;
+  const call = syntax.parentOf(parent);
+  const callback =
+    memberNameOf(parent) === "forEach" && call?.type === "CallExpression" ? call.arguments[0] : undefined;
+  return callback && isFunction(callback) && callback.params.length === 1 ? callback.params[0] : undefined;
 }
