@@ -17,7 +17,7 @@ const samples: Record<string, [string, ...string[]]> = {
   "host/src/channel/up.ts": [`export type A = import("../project/a.js").A;`, "layers"],
   "host/src/loose.ts": [`import "./channel/a.js";`, "layers"],
   "host/src/new/a.ts": [`import "../channel/a.js";`, "layers"],
-  "host/src/pool/down.ts": [
+  "host/src/vitest/down.ts": [
     `import "../services/a.js"; import "../container/index.js"; import "../errors.js";`,
   ],
   "host/src/cli/past.ts": [`import "../container/engine/engine.js";`, "container-front"],

@@ -4,6 +4,7 @@ import { isCalledByRunner } from "./caller.js";
 import { equalityTesters, fakeTimerOptions, ownExpectOf } from "./expect-state.js";
 import { type Declaration, suiteDeclaration, testDeclaration } from "./handlers.js";
 import { checkLoadsObserved } from "./module-loads.js";
+import { eachHookFunction, fixturesOf } from "./hooks.js";
 import { addedSerializers, snapshotStateClass } from "./snapshot-state.js";
 import {
   configOf,
@@ -53,13 +54,16 @@ function checkWorker(): void {
 }
 
 async function checkTasks(vitest: Api): Promise<void> {
-  const { describe, test, beforeEach, TestRunner } = vitest;
+  const { describe, test, beforeEach, afterEach, aroundEach, TestRunner } = vitest;
   let calledByRunner = false;
   const body = (): void => void (calledByRunner = isCalledByRunner(body, vitest));
   const nothing = (): void => {};
+  const around = (runTest: () => Promise<void>): Promise<void> => runTest();
   const parent = TestRunner.getCurrentSuite();
   const collector = describe("probe", { timeout: LIMIT_MS }, () => {
     beforeEach(nothing, LIMIT_MS);
+    afterEach(nothing);
+    aroundEach(around);
     test("plain", body);
     for (const rows of [[ROW], [[ROW]]] as object[][]) {
       test.each(rows)("each", nothing);
@@ -84,6 +88,13 @@ async function checkTasks(vitest: Api): Promise<void> {
     timed.every((one) => one?.timeout === LIMIT_MS),
     "it times tests and hooks in another way",
   );
+
+  const hooks = TestRunner.getSuiteHooks(suite);
+  const [after, outer] = [hooks.afterEach[0], hooks.aroundEach[0]].map((hook) =>
+    eachHookFunction(hook as AnyFunction),
+  );
+  need(after === nothing && outer === around, "it wraps hooks in another way");
+  need(fixturesOf(plain, vitest).length === 0, "it keeps fixtures in another way");
 
   const hasRow = (found: Declaration | undefined): boolean =>
     found?.fn === nothing && found.row?.value === ROW;
