@@ -43,8 +43,8 @@ test("what cannot travel fails by name when it is used, and what is not the user
           globalThis["un" + "named"] = 1;
           process.env.FROM_SPEC = "hook";
           process.env.PATH = "/tools:" + process.env.PATH;
-          accept(1, { server: createServer() });
         });
+        beforeEach(() => void accept(1, { server: createServer() }));
         test("a library's guard", there(() => console.debug("x")));
         test.fails("caught", there(() => expect(() => console.debug("x")).toThrow()));
         test("a resource", there(() => expect(typeof services).toBe("undefined")));

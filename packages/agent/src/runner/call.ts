@@ -117,8 +117,9 @@ export class Call implements CurrentCall {
       revivers: createRevivers(this.#bench.assertions, this.#context, this.#spies, this.#globals),
     });
     this.#spies.restoreHistories();
-    this.#bench.mirrorHost(this.#roots);
     this.#globals.afterLoading();
+    this.#bench.mirrorHost(this.#roots);
+    this.#globals.beforeRunning();
   }
 
   #encodeResult(value: unknown, { role }: CallSettings): Encoded | undefined {

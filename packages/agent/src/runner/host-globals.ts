@@ -41,12 +41,17 @@ export class HostGlobals {
     return null;
   }
 
+  /** Takes back what held only while modules loaded. */
   afterLoading(): void {
     const { atLoad, now } = this.#settings.assignedEnv;
     for (const name of Object.keys(atLoad)) if (!Object.hasOwn(now, name)) this.#restore(process.env, name);
     this.#setEnv(now);
     for (const one of this.#assignments)
       if (!one.isInForce && this.#wasThereAtLoad(one)) this.#restore(one.holder, one.key);
+  }
+
+  /** Makes the assignments that came after the modules had loaded. */
+  beforeRunning(): void {
     for (const one of this.#assignments) {
       if (one.isInForce && !this.#wasThereAtLoad(one) && !(one.madeByModule && this.#hasChanged(one)))
         this.#assign(one);

@@ -173,10 +173,12 @@ class Call {
       throw error;
     }));
     if (test && role === "body" && !spec.shared) leases.startEarly(upcomingSpecs(test, LOOKAHEAD));
-    await withinStartTimeout(spec, this.signal, async (signal) => {
-      await abortable(agent.project?.update() ?? Promise.resolve(), signal);
-      this.#closePorts = await abortable(openHostPorts(agent.connection, spec), signal);
-    });
+    if (agent.project || spec.hostPorts) {
+      await withinStartTimeout(spec, this.signal, async (signal) => {
+        await abortable(agent.project?.update() ?? Promise.resolve(), signal);
+        this.#closePorts = await abortable(openHostPorts(agent.connection, spec), signal);
+      });
+    }
     this.#runner =
       agent.takeIdleRunner() ??
       (await withinStartTimeout(spec, this.signal, (signal) => agent.startRunner(signal)));

@@ -3,6 +3,7 @@ import type { AnyFunction } from "../../../../shared/src/protocol/roots.js";
 import { type Binding, connect, link, type Suite, type Test } from "../binding.js";
 import { globalsHistory } from "../host-state/globals/history.js";
 import { canMakeCalls, observeLoads } from "../internals/module-loads.js";
+import { noteConsole } from "../internals/test-output.js";
 import { workerState } from "../internals/worker.js";
 import { type Settings, SETTINGS_KEY } from "../settings.js";
 import { hideOwnFrames } from "./own-frames.js";
@@ -109,6 +110,7 @@ function noteCollectors(runner: Runner, binding: Binding): void {
 /** Starts before the first setup file, when it is not yet known whether the test file has a container test. */
 function noteAssignments(runner: Runner): void {
   wrap(runner, "importFile", async (original, path: string) => {
+    noteConsole();
     observeLoads(runner, globalsHistory());
     const leaveFile = globalsHistory().enterFile(path);
     try {

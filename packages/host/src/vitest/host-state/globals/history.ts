@@ -60,6 +60,7 @@ export class GlobalsHistory implements LoadObserver {
   inlined(id: string, withMap: string): (() => void) | undefined {
     const code = withoutSourceMap(withMap);
     this.sources.set(id, code);
+    this.watcher.watchClassesNamedIn(code);
     for (const name of lazyGlobalsIn(code)) this.watcher.watchLazyGlobal(name);
     for (const builtin of requiredBuiltinsIn(code)) this.watcher.watchBuiltin(builtin);
     if (this.testFiles.has(id)) return undefined;
@@ -117,12 +118,17 @@ export class GlobalsHistory implements LoadObserver {
   }
 
   #envChanges(): EnvChanges {
-    const now = { ...process.env };
-    const names = new Set([...Object.keys(this.startingEnv), ...Object.keys(now)]);
-    const changed = [...names].filter((name) => now[name] !== this.startingEnv[name]);
-    return Object.fromEntries(
-      changed.map((name) => [name, now[name] === undefined ? null : String(now[name])]),
-    );
+    const { env } = process;
+    const changes: EnvChanges = {};
+    const deleted = new Set(Object.keys(this.startingEnv));
+    for (const name of Object.getOwnPropertyNames(env)) {
+      const value = env[name];
+      if (value === undefined) continue;
+      deleted.delete(name);
+      if (value !== this.startingEnv[name]) changes[name] = String(value);
+    }
+    for (const name of deleted) changes[name] = null;
+    return changes;
   }
 }
 

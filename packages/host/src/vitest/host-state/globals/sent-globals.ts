@@ -2,6 +2,8 @@ import type { CallSettings } from "../../../../../shared/src/protocol/messages.j
 import type { CallRoots, StandIns } from "../../../../../shared/src/protocol/roots.js";
 import type { Bundle } from "../../../bundle/types.js";
 import type { Untravelled } from "../../../capture/types.js";
+import { binding } from "../../binding.js";
+import { stubbedGlobalNames } from "../../internals/expect-state.js";
 import { loadedModules } from "../../internals/loaded-modules.js";
 import { assignedEnv } from "./env.js";
 import { type Assignment, globalsHistory, type Moment } from "./history.js";
@@ -9,7 +11,7 @@ import { originalValueOf, usersAssignments } from "./travels.js";
 
 /** The assignments to globals and builtins that one call takes along. */
 export class SentGlobals {
-  /** Those in force when the call was made, and then any that only a module's loading met. */
+  /** Those there were when the call was made, and then any that only a module's loading met. */
   readonly sent: Assignment[] = [];
   readonly #now = globalsHistory().now();
   readonly #inForce: ReadonlySet<Assignment>;
@@ -21,8 +23,15 @@ export class SentGlobals {
   #inForceAtLoad: readonly Assignment[] = [];
 
   constructor() {
-    this.#inForce = new Set(usersAssignments(this.#now.assignments));
-    for (const assignment of this.#inForce) this.#add(assignment);
+    const assignments = usersAssignments(this.#now.assignments);
+    for (const assignment of assignments) this.#add(assignment);
+    // The container's `vi` makes the stubs, so that it can undo them. As assignments they hold only while modules load.
+    const stubbed = stubbedGlobalNames(binding().vitest.vi);
+    this.#inForce = new Set(
+      assignments.filter(
+        ({ holder, key }) => holder.object !== globalThis || !stubbed.includes(key as string),
+      ),
+    );
   }
 
   readonly isAssigned = (object: object, key: PropertyKey): boolean =>

@@ -6,7 +6,6 @@ import { isNative } from "../../../../../shared/src/values/built-in-types.js";
 import { inspector } from "../../../../../shared/src/values/private-fields.js";
 import { binding } from "../../binding.js";
 import { remembered } from "../../internals/closures.js";
-import { stubbedGlobalNames } from "../../internals/expect-state.js";
 import { configOf, installedSpy, spiedProperties, spiedPropertyOf } from "../../internals/spies.js";
 import { type Assignment, globalsHistory, packageNameOf } from "./history.js";
 import { mentions } from "./mentions.js";
@@ -15,17 +14,15 @@ import { mentions } from "./mentions.js";
 const STAYING_PACKAGES =
   /^(vitest|@vitest\/.*|vite|jsdom|happy-dom|nock|msw|@mswjs\/.*|mitm|undici|(vitest-)?fetch-mock|@fetch-mock\/.*|@pollyjs\/.*|graceful-fs|signal-exit|(@cspotcode\/)?source-map-support|core-js)$/;
 
-/** Leaves out what Vitest did, and what has other means to travel: stubs, spies and fake timers. */
+/** Leaves out what Vitest did, and what has other means to travel: spies and fake timers. */
 export function usersAssignments(assignments: readonly Assignment[]): Assignment[] {
   const candidates = assignments.filter(mayBeUsers);
   if (candidates.length === 0) return [];
   const { vi } = binding().vitest;
-  const stubbed = stubbedGlobalNames(vi);
   const spied = spiedProperties(vi).filter(
     (property) => property.accessType !== "value" && installedSpy(property),
   );
   return candidates.filter(({ holder: { object }, key }) => {
-    if (object === globalThis && stubbed.includes(key as string)) return false;
     // The fake of `performance` is a plain object, whose maker cannot be told.
     if (object === globalThis && vi.isFakeTimers() && isFakeClockPart(Reflect.get(object, key))) return false;
     return !spied.some((property) => property.object === object && property.key === key);

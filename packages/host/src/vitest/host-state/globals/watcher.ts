@@ -31,6 +31,9 @@ const IS_LAZY = new RegExp(`^(?:${LAZY_GLOBALS.source})$`);
 const NESTED =
   /^(process|console|performance|Buffer|navigator|crypto|stdout|stderr|argv|versions|hrtime|promises|subtle|webcrypto|posix|win32)$/;
 const DEEPEST = 3;
+/** Libraries for tests patch these too. The members of other global classes are watched once the user's code names them. */
+const OFTEN_PATCHED =
+  /^(Object|Function|Array|String|Error|Promise|Date|Math|JSON|Reflect|process|console|performance)$/;
 
 /** Finds what has been assigned to globals and builtins, by comparing their properties with how they last were. */
 export class GlobalsWatcher {
@@ -38,6 +41,7 @@ export class GlobalsWatcher {
   readonly #global: Holder;
   readonly #namesAtStart = ownKeys(globalThis);
   readonly #unwatched = new Set<PropertyKey>();
+  readonly #unnamed = new Map<string, PropertyDescriptor>();
   /** Globals whose setter has been called. Such a call changes no descriptor, so their values are compared. */
   readonly #setBySetter = new Set<PropertyKey>();
 
@@ -57,6 +61,15 @@ export class GlobalsWatcher {
     const value = name.endsWith("Storage") ? undefined : readGlobal(name);
     this.#watchGlobal(name);
     this.#watch(value, { path: [name] });
+  }
+
+  /** The same for the members of each global class whose name is in this code. */
+  watchClassesNamedIn(code: string): void {
+    for (const [name, descriptor] of this.#unnamed) {
+      if (!code.includes(name)) continue;
+      this.#unnamed.delete(name);
+      this.#watchMember(this.#global, name, descriptor);
+    }
   }
 
   /** The same for a builtin, by its name without `node:`. */
@@ -79,7 +92,7 @@ export class GlobalsWatcher {
       const isGlobal = holder === this.#global;
       let present = 0;
       for (const key of ownKeys(object)) {
-        if (isGlobal && this.#unwatched.has(key)) continue;
+        if (isGlobal ? this.#unwatched.has(key) : isCallState(key)) continue;
         present++;
         const before = seen.get(key);
         const now = isGlobal ? this.#describeGlobal(key) : getOwnPropertyDescriptor(object, key)!;
@@ -119,7 +132,9 @@ export class GlobalsWatcher {
       defineProperty(globalThis, key, { ...original, set });
     }
     seen.set(key, getOwnPropertyDescriptor(globalThis, key)!);
-    this.#watchMember(this.#global, key, original);
+    if (typeof key !== "string") return;
+    if (OFTEN_PATCHED.test(key)) this.#watchMember(this.#global, key, original);
+    else if (/^[A-Z]/.test(key) && (original.value || NESTED.test(key))) this.#unnamed.set(key, original);
   }
 
   #watch(object: unknown, place: GlobalPath): void {
@@ -127,6 +142,7 @@ export class GlobalsWatcher {
     const holder: Holder = { object: object as object, place, seen: new Map() };
     this.holders.set(holder.object, holder);
     for (const key of ownKeys(holder.object)) {
+      if (isCallState(key)) continue;
       const descriptor = getOwnPropertyDescriptor(holder.object, key)!;
       holder.seen.set(key, descriptor);
       this.#watchMember(holder, key, descriptor);
@@ -147,6 +163,11 @@ const noticingSetters = new WeakSet<object>();
 
 export function isSame(a: PropertyDescriptor | undefined, b: PropertyDescriptor | undefined): boolean {
   return a && b ? is(a.value, b.value) && a.get === b.get && a.set === b.set : a === b;
+}
+
+/** On some functions V8 computes these from the call stack, which is slow. */
+function isCallState(key: PropertyKey): boolean {
+  return key === "arguments" || key === "caller";
 }
 
 function readGlobal(key: PropertyKey): unknown {
