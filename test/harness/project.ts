@@ -11,6 +11,8 @@ export const checkout = fileURLToPath(new URL("../..", import.meta.url));
 export type Files = Record<string, string | Uint8Array>;
 export interface RunOptions {
   args?: string[];
+  /** Starts Vitest through `vitest-in-container run` with these arguments. */
+  through?: string[];
   env?: Record<string, string | undefined>;
 }
 export interface ReportedTest {
@@ -47,11 +49,14 @@ export function createProject(files: Files) {
   write({ "package.json": `{ "type": "module" }`, "vitest.config.ts": config(), ...files });
 
   /** Starts `vitest <args>` in a process group of its own. */
-  const start = ({ args = [], env = {} }: RunOptions = {}) => {
+  const start = ({ args = [], env = {}, through }: RunOptions = {}) => {
     const inherited = Object.entries(process.env).filter(
       ([name]) => !/^(VITEST|CI$|GITHUB_|AI_AGENT|CLAUDE|NODE_ENV$)/.test(name),
     );
-    const child = spawn(process.execPath, [join(checkout, "node_modules/vitest/vitest.mjs"), ...args], {
+    const program = through
+      ? [join(parent, "node_modules/vitest-in-container/dist/cli.js"), "run", ...through, "--"]
+      : [join(checkout, "node_modules/vitest/vitest.mjs")];
+    const child = spawn(process.execPath, [...program, ...args], {
       cwd: dir,
       env: { ...Object.fromEntries(inherited), NO_COLOR: "1", ...env },
       detached: true,
@@ -70,11 +75,11 @@ export function createProject(files: Files) {
   const running: (() => void)[] = [];
 
   /** Runs `vitest run` to its end and reads its report. */
-  const run = async ({ args = [], env }: RunOptions = {}) => {
+  const run = async ({ args = [], ...rest }: RunOptions = {}) => {
     const reportFile = join(parent, "report.json");
     fs.rmSync(reportFile, { force: true });
     const reporters = ["--reporter=default", "--reporter=json", `--outputFile.json=${reportFile}`];
-    const vitest = start({ args: ["run", ...reporters, ...args], env });
+    const vitest = start({ args: ["run", ...reporters, ...args], ...rest });
     const exitCode = await vitest.exited;
     const output = vitest.output();
     const report = fs.existsSync(reportFile) ? JSON.parse(fs.readFileSync(reportFile, "utf8")) : undefined;
