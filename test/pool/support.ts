@@ -2,7 +2,7 @@ import * as fs from "node:fs";
 import { dirname, join } from "node:path";
 import { expect } from "vitest";
 import { images } from "../../images/names.js";
-import { createProject, type Files } from "../harness/project.js";
+import { createProject, type Files, type VitestRun } from "../harness/project.js";
 import { suite, suiteDefines, suiteOptions } from "./suite.js";
 
 export const imports = `import { afterAll, beforeAll, describe, expect, inject, test, vi } from "vitest"; import * as fs from "node:fs";`;
@@ -98,4 +98,15 @@ export async function expectParity(spec: string, args: string[], preamble = "") 
   ).toEqual(["red in the source", "red with a diff", "red softly", "red by its limit", "red by its hook"]);
   expect(pool.run.tests).toHaveLength(25);
   return pool.compared;
+}
+
+/** The report's entries for a test file, one for each project that has run it. */
+export const fileReports = (run: VitestRun, name: string): any[] =>
+  run.report.testResults.filter((file: any) => file.name.endsWith(`/${name}`));
+
+/** The error of a file that has failed as a whole. */
+export function fileFailure(run: VitestRun, name: string): string {
+  const [file] = fileReports(run, name);
+  expect(file?.status, run.output.slice(-6000)).toBe("failed");
+  return file.message;
 }
