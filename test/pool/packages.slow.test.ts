@@ -21,7 +21,8 @@ test(
     const large = "node_modules/.pnpm/large@1/node_modules/large";
     using project = createProject({
       "vitest.config.ts": poolConfig(`pool: containerPool({ image: images.node22, user: "node" })`),
-      ...packageAt(large, `module.exports = require("helper") + 1;`),
+      ...packageAt(large, `module.exports = require("helper") + require("workspace");`),
+      ...packageAt("workspace", "module.exports = 1;"),
       [`${large}/ballast`]: Buffer.alloc(30e6),
       ...packageAt("node_modules/.pnpm/helper@1/node_modules/helper", "module.exports = 10;"),
       "a.test.ts": `${imports} import large from "large"; import { transform } from "lightningcss";
@@ -32,6 +33,7 @@ test(
         expect(() => fs.writeFileSync("${large}/index.js", "")).toThrow("EROFS");
       });`,
     });
+    link(project, "node_modules/.pnpm/large@1/node_modules/workspace", "../../../../workspace");
     link(project, "node_modules/large", ".pnpm/large@1/node_modules/large");
     link(project, "node_modules/.pnpm/large@1/node_modules/helper", "../../helper@1/node_modules/helper");
     const helper = join(project.dir, "node_modules/.pnpm/helper@1/node_modules/helper/index.js");

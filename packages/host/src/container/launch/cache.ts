@@ -100,11 +100,15 @@ async function upload(
   signal: AbortSignal,
 ): Promise<void> {
   const path = "/.vic-cache";
+  // The engine refuses a link that leads out of the folder in which it unpacks, as a workspace's links do.
+  function* fromRoot(): Generator<Entry> {
+    for (const entry of entries) yield { ...entry, name: `${path.slice(1)}/${entry.name}` };
+  }
   const HostConfig = { Mounts: storageMounts({ caches: [{ path, cache, writable: true }] }) };
   const config = { ...processConfig(["none"]), Image: image.id, HostConfig };
   const holder = await createBareContainer(member, config, { platform: image.platform, signal });
   try {
-    await putArchive({ engine: await member.engine(), id: holder.id, signal }, tarOf(entries), path);
+    await putArchive({ engine: await member.engine(), id: holder.id, signal }, tarOf(fromRoot()), "/");
   } finally {
     await discard(holder);
   }

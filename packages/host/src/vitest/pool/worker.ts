@@ -237,6 +237,8 @@ function configFor(config: SerializedConfig, project: TestProject, scratch: stri
     ...config,
     // The runner of the containers() plugin is for workers on the host.
     runner: plugin ? plugin.usersRunner : config.runner,
+    // A test that waits at a breakpoint is not slow.
+    ...(inspector.enabled && { testTimeout: 0, hookTimeout: 0 }),
     coverage: { ...coverage, ...folders },
     inspector: inspector.enabled
       ? { ...inspector, host: "127.0.0.1", port: inspector.port || DEFAULT_INSPECTOR_PORT }
