@@ -149,7 +149,8 @@ class Call {
       started.resolve();
       return version;
     });
-    const preparing = prepare(this.#invocation, { external: spec.external, nodeVersion });
+    const project = spec.project && (() => this.#lease!.agent.project!);
+    const preparing = prepare(this.#invocation, { external: spec.external, nodeVersion, project });
     await Promise.race([preparing, started.promise]);
 
     // A mock's factory or a Vite plugin may never answer, and the test's own clock is standing still.
