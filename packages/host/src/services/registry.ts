@@ -24,6 +24,7 @@ interface Entry {
 interface Registry {
   readonly entries: WeakMap<object, Entry>;
   onUse?: (logs: LogSource) => void;
+  setupMirror?: string;
 }
 
 // On the global object, because Vitest may load this package more than once in a worker.
@@ -45,6 +46,13 @@ export function use(value: unknown): Entry | undefined {
 export function onServiceUse(listener: (logs: LogSource) => void): void {
   registry.onUse = listener;
 }
+
+/** globalSetup belongs to no project's run, and should not go past the `mirror` that the plugin was given. */
+export function offerSetupMirror(mirror: string | undefined): void {
+  registry.setupMirror = mirror ?? registry.setupMirror;
+}
+
+export const setupMirror = (): string | undefined => registry.setupMirror;
 
 export function logSourceOf(value: unknown): LogSource | undefined {
   return registry.entries.get(value as object)?.logs;

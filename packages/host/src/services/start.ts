@@ -2,12 +2,13 @@ import { randomBytes } from "node:crypto";
 import { serviceEngine, type Run } from "../container/index.js";
 import { launch } from "./launch.js";
 import { defaultNetwork } from "./networks.js";
+import { setupMirror } from "./registry.js";
 import { reuseService } from "./reuse.js";
 import { isBuiltIn, parseServiceSpec, type ServiceSpec } from "./spec/parse.js";
 import type { Service } from "./spec/types.js";
 
 export async function startService(run: Run, options: unknown): Promise<Service> {
-  const spec = parseServiceSpec(options, run);
+  const spec = parseServiceSpec(options, { ...run, defaults: { mirror: setupMirror(), ...run.defaults } });
   const engine = await serviceEngine(run);
   const route = await engine.route();
   const network = await networkFor(run, spec);

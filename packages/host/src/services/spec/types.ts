@@ -25,18 +25,18 @@ export type Wait<Details = object> =
 export type LogListener = (line: string) => void;
 
 export interface ServiceOptions<Details = object> extends ContainerOptions {
-  /** Replaces the image's CMD. No shell reads it. */
+  /** No shell reads it. Default: the image's CMD. */
   command?: readonly string[];
-  /** Replaces the image's ENTRYPOINT. */
+  /** Default: the image's ENTRYPOINT. */
   entrypoint?: readonly string[];
-  /** Published on free ports of the engine's machine; on its loopback address if that is this machine. */
+  /** Published on free ports of the engine's machine; on its loopback address if that is this machine. Default: none. */
   ports?: readonly Port[];
   /**
    * Ports on which `localhost` in the container reaches the host's loopback. They open just after the container has
    * started, and before `wait`. A function is asked once. Not with `reuse` or `wait.exit`. Default: none.
    */
   hostPorts?: HostPorts;
-  /** Further names on `network`. */
+  /** Further names on `network`. Default: none. */
   aliases?: readonly string[];
   /** Several are awaited in order. The default is that every TCP port in `ports` listens. */
   wait?: Wait<NoInfer<Details>> | readonly Wait<NoInfer<Details>>[];
@@ -46,7 +46,7 @@ export interface ServiceOptions<Details = object> extends ContainerOptions {
   onLog?: LogListener;
   /** `"run"`: all who ask for this spec in a run get one container. `true`: later runs get it too. Default: `false`. */
   reuse?: boolean | "run";
-  /** Further properties of the service, such as a URL. Called for the host's address and for the internal one. */
+  /** Further properties of the service, such as a URL. Called for the host's address and for the internal one. Default: none. */
   details?: (address: Address) => Details;
 }
 

@@ -3,6 +3,7 @@ import type { Plugin } from "vitest/config";
 import type { TestProject, Vitest } from "vitest/node";
 import { hostRun, type RunHost } from "../../container/index.js";
 import { packageFile } from "../../package-file.js";
+import { offerSetupMirror } from "../../services/registry.js";
 import { definedEnv } from "../modules/defines.js";
 import { type Settings, SETTINGS_KEY } from "../settings.js";
 import { type ContainersOptions, parseOptions } from "./options.js";
@@ -48,6 +49,7 @@ export function containers(options: ContainersOptions = {}): Plugin {
         );
       }
       configured.add(project);
+      offerSetupMirror(parsed.defaults.mirror);
       const { config } = project;
       if (config.browser.enabled) return;
       if (!hosts.has(vitest.config.reporters)) hosts.set(vitest.config.reporters, startHost(vitest));
