@@ -64,7 +64,8 @@ export const serverRecipes = {
   },
   mariadb: {
     os: ["mariadb", "1"],
-    packages: [...shell, "mariadb-server"],
+    // libc-bin has the locale C.UTF-8, without which the client reads names as Latin-1.
+    packages: [...shell, "mariadb-server", "libc-bin"],
     users: { mysql: { id: 999, home: "/var/lib/mysql" } },
     files: {
       ...entrypoint("mariadb"),
