@@ -1,5 +1,4 @@
 import { expect, test } from "vitest";
-import { images } from "../../images/names.js";
 import { eventually } from "../container/support/engine.js";
 import { config, header, runVitest } from "../harness/project.js";
 import { madeIn, setup } from "./setup-source.js";

@@ -11,7 +11,7 @@ import type {
 } from "./spec/types.js";
 import { openVolume } from "./volumes.js";
 
-export { connectionOf, lend } from "./registry.js";
+export { connectionOf, optionsToRunIn } from "./registry.js";
 export type * from "./spec/types.js";
 
 /** Starts a container for a test to talk to, and resolves once it is ready. */

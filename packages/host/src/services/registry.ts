@@ -64,6 +64,6 @@ export function connectionOf(value: object): Travel | undefined {
 }
 
 /** For a started service, the spec that runs a function inside it and leaves it running. */
-export function lend(value: unknown): InContainerOptions | undefined {
+export function optionsToRunIn(value: unknown): InContainerOptions | undefined {
   return use(value)?.spec;
 }

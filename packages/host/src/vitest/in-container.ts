@@ -1,6 +1,6 @@
 import type { AnyFunction } from "../../../shared/src/protocol/roots.js";
 import { checkSpec, type InContainerOptions } from "../container/index.js";
-import { lend, type Service } from "../services/index.js";
+import { optionsToRunIn, type Service } from "../services/index.js";
 import { callInContainer } from "./call/call.js";
 import { callSite, isCalledByVitest } from "./call-site.js";
 import { isTestContext, signatureWithImage } from "./parameters.js";
@@ -32,7 +32,7 @@ export function inContainer(...args: unknown[]): unknown {
         'Write inContainer("node:22-slim")(fn), or inContainer()(fn) to take the image from the row.',
     );
   }
-  const spec = (lend(args[0]) ?? args[0]) as Wrapping["spec"];
+  const spec = (optionsToRunIn(args[0]) ?? args[0]) as Wrapping["spec"];
   if (spec !== undefined) checkSpec(spec);
   const wrapper = (fn: unknown): AnyFunction => wrap(spec, fn, callSite(wrapper));
   return args.length > 1 ? wrap(spec, args[1], callSite(inContainer)) : wrapper;
