@@ -10,7 +10,7 @@ import { ProjectCopy } from "./copy.js";
 import { slashed } from "./host-paths.js";
 import type { HostProject } from "./host-project.js";
 import { ImagePackages } from "./image-packages.js";
-import { place, placeBelow, type Placement, TOOL_FOLDERS } from "./placement.js";
+import { place, placeBelow, withStores, type Placement, TOOL_FOLDERS } from "./placement.js";
 import { RemoteFiles } from "./remote-files.js";
 import { describeSize, type Size } from "./size-limit.js";
 import type { PackageStore } from "./survey.js";
@@ -36,7 +36,7 @@ export async function openWithProject(spec: Spec, options: OpenOptions): Promise
   const install = typeof packages === "object" ? packages.install : undefined;
 
   if (!placement || !run.canCache(spec)) {
-    return start(opening, [], async (copy) => {
+    return start({ ...opening, placement: placement && withStores(placement, survey) }, [], async (copy) => {
       for (const store of survey.stores) await sendStore(opening, copy, store);
       if (install) await runInstall(opening, copy, install);
     });

@@ -1,6 +1,6 @@
 import { existsSync } from "node:fs";
 import { dirname, join, posix } from "node:path";
-import type { PathMap } from "../../../shared/src/project/paths.js";
+import { type PathMap, toContainer } from "../../../shared/src/project/paths.js";
 import type { Spec } from "../container/index.js";
 import { contains, isWindows, outermost } from "./host-paths.js";
 import type { Survey } from "./survey.js";
@@ -49,6 +49,13 @@ export function place(survey: Survey, spec: Spec, usesImagePackages: boolean): P
   if (folders.length > MAX_FOLDERS || hasLinkBetween || [...folders, ...stores].some(isUnfit))
     return placeBelow(PREFIX);
   return { paths: { prefix: "", windows: false }, scratch: SCRATCH, folders: [...folders, SCRATCH] };
+}
+
+/** For a container without caches, to which the packages are copied. */
+export function withStores(placement: Placement, { stores }: Survey): Placement {
+  const all = [...placement.folders, ...stores.map(({ folder }) => toContainer(placement.paths, folder))];
+  const isInner = (path: string): boolean => all.some((other) => other !== path && isAtOrBelow(path, other));
+  return { ...placement, folders: [...new Set(all)].filter((path) => !isInner(path)) };
 }
 
 /** The folders of node_modules to which tools write. They stay writable, although the packages are not. */
