@@ -55,7 +55,7 @@ export async function withNode<T>(
         for (const { guess, names } of wrong) guess.names = names.slice(1);
         continue;
       }
-      const runNode = source === own ? [testContainer, filesContainer] : [nodeContainer];
+      const runNode = [testContainer, filesContainer, nodeContainer];
       if (searched || !(error instanceof MissingProgram) || !runNode.includes(error.container)) throw error;
       if (source.searched) continue;
       source.path = await search(launch, found.node.image, source === own ? spec.env.PATH : undefined);

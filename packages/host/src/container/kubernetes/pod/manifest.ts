@@ -11,6 +11,7 @@ import { labels } from "../../cleanup/labels.js";
 import type { Spec } from "../../spec/types.js";
 import { testContainer } from "../../spec/kubernetes.js";
 import { overlay } from "./overlay.js";
+import { quantityOf } from "./quantity.js";
 
 /** A container of ours in a pod. */
 export interface Part {
@@ -44,7 +45,7 @@ export function manifestOf(spec: Spec, plan: PodPlan, marks: Readonly<Record<str
 
   // What a quota or a security policy demands of the test's container, it demands of all.
   const resources =
-    overlay(spec.memory ? { limits: { memory: String(spec.memory) } } : {}, theirTest?.resources) ?? {};
+    overlay(spec.memory ? { limits: { memory: quantityOf(spec.memory) } } : {}, theirTest?.resources) ?? {};
   const containerOf = (part: Part): V1Container => ({
     name: part.name,
     image: part.image,

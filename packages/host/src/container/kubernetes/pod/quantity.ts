@@ -5,3 +5,7 @@ export function amountOf(quantity: string | number): number {
   const power = unit ? "num KMGTPE".indexOf(unit === "k" ? "K" : unit) - 3 : 0;
   return Number(digits) * (binary ? 1024 : 1000) ** power;
 }
+
+export function quantityOf(bytes: number): string {
+  return bytes % 2 ** 20 === 0 ? `${bytes / 2 ** 20}Mi` : String(bytes);
+}

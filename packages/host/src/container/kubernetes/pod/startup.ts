@@ -116,7 +116,10 @@ export async function untilPod(
         `it is unschedulable, and no autoscaler has promised a node: ${why}\nCheck \`memory\`, \`platform\` and \`kubernetes.pod\`.`,
       );
     }
-    const latest = events.toSorted((a, b) => timeOf(a) - timeOf(b)).at(-1);
+    const latest = events
+      .filter(({ reason }) => reason !== "FailedScheduling")
+      .toSorted((a, b) => timeOf(a) - timeOf(b))
+      .at(-1);
     if (latest && (latest.type === "Warning" || latest.reason === "Pulling")) {
       waitingFor(`its node (${printable(latest.message ?? "").replaceAll(name, "the pod")})`);
     }
