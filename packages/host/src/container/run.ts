@@ -5,11 +5,11 @@ import { type CacheRequest, findOrFillCache } from "./launch/cache.js";
 import { launchNode } from "./launch/index.js";
 import type { ContainerDefaults } from "./options.js";
 import type { Spec } from "./spec/types.js";
-import type { LaunchedNode, LaunchOptions, RunTicket } from "./types.js";
+import type { LaunchedNode, LaunchOptions, JoinData } from "./types.js";
 import { Coordinator } from "./coordination/coordinator.js";
 import { linkTo } from "./coordination/link.js";
 import { Member } from "./coordination/member.js";
-import type { Ticket } from "./coordination/protocol.js";
+import type { JoinFields } from "./coordination/protocol.js";
 
 export interface RunSettings {
   readonly root: string;
@@ -33,8 +33,8 @@ export interface Run extends RunSettings {
 const slot = Symbol.for("vitest-in-container.run");
 const globals = globalThis as { [slot]?: Run };
 
-export function joinRun(ticket: RunTicket, settings: RunSettings): Run {
-  const { address, ...identity } = ticket as unknown as Ticket;
+export function joinRun(joinData: JoinData, settings: RunSettings): Run {
+  const { address, ...identity } = joinData as unknown as JoinFields;
   const joined = globals[slot]?.member;
   // A worker that runs several files joins for each, and stays the same member.
   if (joined?.runId === identity.run) return enter(joined, settings);

@@ -1,11 +1,11 @@
 import type { Duplex } from "node:stream";
 
 /** Plain JSON that lets another process or thread join a run. */
-export type RunTicket = Readonly<Record<string, unknown>>;
+export type JoinData = Readonly<Record<string, unknown>>;
 
 /** The end of a run that lives in the main process: it pulls and builds for all members, once. */
 export interface RunHost {
-  readonly ticket: RunTicket;
+  readonly joinData: JoinData;
   /** Removes what the run still has on the engine, and forgets its pulls and builds. It can go on afterwards. */
   reset(): Promise<void>;
   close(): Promise<void>;

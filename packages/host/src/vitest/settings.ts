@@ -1,10 +1,10 @@
-import type { ContainerDefaults, RunTicket } from "../container/index.js";
+import type { ContainerDefaults, JoinData } from "../container/index.js";
 
 /** The key under which the plugin provides `Settings` to the workers. */
 export const SETTINGS_KEY = "vitest-in-container";
 
 export interface Settings {
-  readonly ticket: RunTicket;
+  readonly joinData: JoinData;
   readonly root: string;
   /** The config's `runner`, before the plugin put its own there. */
   readonly usersRunner: string | undefined;

@@ -6,7 +6,7 @@ import { join } from "node:path";
 import { reasonOf } from "../../errors.js";
 import type { RunHost } from "../types.js";
 import { Coordinator, type Membership } from "./coordinator.js";
-import { receive, send, type Request, type Ticket } from "./protocol.js";
+import { receive, send, type Request, type JoinFields } from "./protocol.js";
 
 /** Opens a run that other processes and threads can join. It does not contact an engine until one of them has. */
 export async function hostRun({ onProgress }: { onProgress(line: string): void }): Promise<RunHost> {
@@ -27,7 +27,7 @@ export async function hostRun({ onProgress }: { onProgress(line: string): void }
   await once(server.listen(address).unref(), "listening");
 
   return {
-    ticket: { ...coordinator.identity, address } satisfies Ticket,
+    joinData: { ...coordinator.identity, address } satisfies JoinFields,
     async reset() {
       for (const socket of sockets) send(socket, { type: "reset" });
       await coordinator.reset();

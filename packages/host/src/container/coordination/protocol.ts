@@ -43,7 +43,7 @@ export interface Identity {
   readonly owner: string;
 }
 
-export type Ticket = Identity & { readonly address: string };
+export type JoinFields = Identity & { readonly address: string };
 
 export function send(socket: Socket, message: Request | Answer): void {
   socket.write(`${JSON.stringify(message)}\n`);

@@ -17,7 +17,7 @@ export class NoEngine extends Error {}
 let run: Run | undefined;
 
 export function joinContainers({ settings }: Binding): void {
-  run ??= joinRun(settings.ticket, { root: settings.root, defaults: settings.defaults, offTheClock });
+  run ??= joinRun(settings.joinData, { root: settings.root, defaults: settings.defaults, offTheClock });
 }
 
 /** The containers of this worker's tests. */

@@ -55,7 +55,7 @@ export function containers(options: ContainersOptions = {}): Plugin {
       if (!hosts.has(vitest.config.reporters)) hosts.set(vitest.config.reporters, startHost(vitest));
       const settings: Settings = {
         ...parsed,
-        ticket: (await hosts.get(vitest.config.reporters)!).ticket,
+        joinData: (await hosts.get(vitest.config.reporters)!).joinData,
         root: config.root,
         usersRunner: config.runner,
         cacheDir: join(project.vite.config.cacheDir, "vitest-in-container"),
