@@ -17,6 +17,15 @@ export interface RpcReply {
   readonly e?: unknown;
 }
 
+/** A file of Vitest's module cache, as a fetch would have given it. Vitest 5 keeps the source map after the code. */
+export function cachedModule(content: string): { code: string; sourceMap?: string } {
+  const separator = "\n//# vitestSourceMap=";
+  const at = content.lastIndexOf(separator);
+  return at < 0
+    ? { code: content }
+    : { code: content.slice(0, at), sourceMap: content.slice(at + separator.length) || undefined };
+}
+
 function member<T>(owner: object, name: string): T {
   const value: unknown = Reflect.get(owner, name);
   if (value === undefined) throw unsupportedVitest(`it has no \`${name}\``);

@@ -4,6 +4,7 @@ import { fileURLToPath } from "node:url";
 import type { TestError } from "vitest";
 import type { TestProject } from "vitest/node";
 import type { ProjectCopy } from "../../project/index.js";
+import { cachedModule } from "../internals/pool.js";
 import type { CallVitest } from "./files-report.js";
 
 interface Fetched {
@@ -64,7 +65,7 @@ export class ModuleGate {
     this.#copy.imagePackages?.check(file, "transformed");
     this.#loaded.add(resolve(file));
     // With `fsModuleCache`, the code is in a file of the host.
-    return tmp ? { ...inlined, file, code: readFileSync(tmp, "utf8") } : fetched;
+    return tmp ? { ...inlined, file, ...cachedModule(readFileSync(tmp, "utf8")) } : fetched;
   }
 
   async resolve(id: string, importer: unknown, environment: string): Promise<unknown> {
