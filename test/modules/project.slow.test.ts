@@ -1,6 +1,9 @@
-import { expect, test } from "vitest";
-import { runVitest } from "../harness/project.js";
+import { expect, test, vi } from "vitest";
+import { config, runVitest } from "../harness/project.js";
 import { expectAllPassed, opening, pkg } from "./support.js";
+
+// Each first run uploads all of the checkout's packages.
+vi.setConfig({ testTimeout: 300_000 });
 
 const esm = { type: "module", main: "index.js" };
 // (module (func (export "answer") (result i32) i32.const 42))
@@ -114,6 +117,37 @@ const suite = (
   test("red", box(() => expect(read()).toBe("other")));
   test("a second Vitest", box(() => import("hides-vitest")));
   test("a computed name of a source file", box(() => import(["./src", "unbundled.js"].join("/"))));`;
+
+test("with the image's packages, the host's never stand in for them", async () => {
+  const hostPackages = ["newer", "absent", "inlined", "dev"].map((name) =>
+    pkg(name, esm, { "index.js": `export const side = () => "host";` }),
+  );
+  const inImage = pkg(
+    "newer",
+    { ...esm, main: "b.js" },
+    { "b.js": `export const side = () => "image";` },
+    "/app/node_modules",
+  );
+  const files = Object.fromEntries(Object.entries(inImage).map(([path, content]) => [path, { content }]));
+  const spec = JSON.stringify({ shared: true, project: true, packages: "image", workdir: "/app", files });
+  const run = await runVitest({
+    ...Object.assign({}, ...hostPackages),
+    "package.json": JSON.stringify({
+      type: "module",
+      dependencies: { newer: "1", absent: "1", inlined: "1" },
+      devDependencies: { dev: "1" },
+    }),
+    "vitest.config.ts": config(`{ server: { deps: { inline: [/inlined/] } } }`),
+    "a.test.ts": `${opening(`{ image: images.node22, ...${spec} }`)}
+      import * as newer from "newer"; import * as absent from "absent"; import * as inlined from "inlined"; import * as dev from "dev";
+      test("present", box(() => expect([newer.side(), dev.side()]).toEqual(["image", "host"])));
+      test("absent", box(() => absent.side()));
+      test("inlined", box(() => inlined.side()));`,
+  });
+  expectAllPassed(run, 3, ["absent", "inlined"]);
+  expect(run.failure("absent")).toMatch(/Cannot find "absent" in the container.*\n.*install it in the image/);
+  expect(run.failure("inlined")).toContain(`has no package "inlined"`);
+});
 
 // `external` moves the project below a prefix, as a Windows host does.
 test.for([

@@ -84,6 +84,10 @@ export function isInImage(specifier: string): boolean {
 /** import() as if written in `parent`. Node has no other way to choose the parent without a flag. */
 export function importFrom(parent: string, specifier: string): Promise<Namespace> {
   const module = new Module(parent) as Module & { _compile(code: string, filename: string): void };
-  module._compile("module.exports = (specifier) => import(specifier)", parent);
+  // The name keeps this function's frame out of reports, where it would pass for a line of `parent`.
+  module._compile(
+    "module.exports = (specifier) => import(specifier)\n//# sourceURL=/vitest/dist/runner.js",
+    parent,
+  );
   return module.exports(specifier);
 }

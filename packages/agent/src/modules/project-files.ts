@@ -21,7 +21,11 @@ export class ProjectFiles {
 
   require(link: FileLink): unknown {
     this.used = true;
-    return createRequire(this.paths.here(link.from))(this.#file(link) ?? this.#fallback(link));
+    try {
+      return createRequire(this.paths.here(link.from))(this.#file(link) ?? this.#fallback(link));
+    } catch (error) {
+      throw this.#withAdvice(error, link);
+    }
   }
 
   async import(link: FileLink): Promise<Namespace> {
@@ -31,11 +35,27 @@ export class ProjectFiles {
     this.used = true;
     const expect: unknown = Reflect.get(globalThis, GLOBAL_EXPECT);
     const target = file === undefined ? this.#fallback(link) : pathToFileURL(file).href;
-    const namespace = await importFrom(this.paths.here(link.from), target);
+    const namespace = await importFrom(this.paths.here(link.from), target).catch((error: unknown) => {
+      throw this.#withAdvice(error, link);
+    });
     if (Reflect.get(globalThis, GLOBAL_EXPECT) === expect) return namespace;
     throw unsupportedError(
       `Cannot load "${link.specifier}" as a file: it imports a second Vitest, whose matchers and spies the test would not see.\n` +
         "List it, and the package through which it imports Vitest, in `server.deps.inline`.",
+    );
+  }
+
+  /** For a file that the host has and the container lacks. The code stays, for those who load it in a `try`. */
+  #withAdvice(error: unknown, link: FileLink): unknown {
+    const { code } = Object(error) as NodeJS.ErrnoException;
+    if (link.file === undefined || this.#file(link) || !String(code).endsWith("MODULE_NOT_FOUND"))
+      return error;
+    return unsupportedError(
+      `Cannot find "${link.specifier}" in the container, though the host has it at ${link.file}.\n` +
+        'With `packages: "image"`, install it in the image or list it in devDependencies. ' +
+        "Otherwise see that `packages.install` installs it, and that `project.exclude` does not match it.",
+      code,
+      error,
     );
   }
 
