@@ -26,7 +26,7 @@ test("ready means reachable, on an engine that shows and forwards ports late", a
       await using service = await startContainer(options);
       expect(await (await service.fetch("/")).text()).toContain("up");
     });
-    test.concurrent("never", () => startContainer({ ...busybox, env: { UNTIL_THEN: "never" }, waitTimeout: 3000 }));`;
+    test.concurrent("never", () => startContainer({ ...busybox, env: { UNTIL_THEN: "never" }, waitTimeout: 5000 }));`;
   const run = await runVitest({ "a.test.ts": source }, { env: engine.env, args: ["--testTimeout=60000"] });
   for (const title of ["refused", "dropped", "in a VM", "without cat"]) run.passed(title);
   expect(run.failure("never")).toMatch(
