@@ -1,7 +1,7 @@
 // The functions and rows that the user gave to `test` and `describe`. Vitest keeps only its wrappers of them.
 import type * as Vitest from "vitest";
 import type { AnyFunction } from "../../../../shared/src/protocol/roots.js";
-import { internal } from "./closures.js";
+import { internal, internalsOfEach } from "./closures.js";
 import { replacedTimers, timerOf } from "./timers.js";
 import { unsupportedVitest } from "./unsupported.js";
 
@@ -48,8 +48,8 @@ function withRow(fn: AnyFunction): Declaration {
   const [, spread, name] =
     /^\((?:ctx)?\) => handler\((\.\.\.)?(items?|i)(?:, ctx)?\)$/.exec(sourceOf(fn)) ?? [];
   if (!name) return { fn };
-  const row = internal<unknown>(fn, name);
-  return { fn: internal(fn, "handler"), row: { value: spread ? (row as unknown[])[0] : row } };
+  const { handler, [name]: row } = internalsOfEach<Record<string, unknown>>([fn], ["handler", name])[0]!;
+  return { fn: handler as AnyFunction, row: { value: spread ? (row as unknown[])[0] : row } };
 }
 
 function sourceOf(fn: AnyFunction): string {

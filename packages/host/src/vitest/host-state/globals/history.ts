@@ -88,7 +88,7 @@ export class GlobalsHistory implements LoadObserver {
     const note: OnChange = ({ object }, key, before) => {
       if (object === globalThis && !before) this.addedByPackages.set(key, packageNameOf(id) ?? id);
     };
-    return () => (beganAlone && isAlone() ? this.watcher.look(note) : this.#look("package"));
+    return () => (beganAlone && isAlone() ? this.watcher.look(note) : this.#look("package", note));
   }
 
   now(): Moment {
@@ -106,8 +106,9 @@ export class GlobalsHistory implements LoadObserver {
     return last;
   }
 
-  #look(during: Assignment["during"] = this.#loadingSince && "project"): void {
+  #look(during: Assignment["during"] = this.#loadingSince && "project", note?: OnChange): void {
     this.watcher.look((holder, key, before, descriptor) => {
+      note?.(holder, key, before, descriptor);
       const earlier = this.#assignments.find((one) => one.holder === holder && one.key === key);
       const original = earlier ? earlier.original : before;
       const others = this.#assignments.filter((one) => one !== earlier);
