@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { rerunOf } from "../../packages/host/src/vitest/internals/watcher.js";
-import { checkout, header, runVitest } from "../harness/project.js";
+import { checkout, createProject, header } from "../harness/project.js";
 
 const { version } = JSON.parse(readFileSync(join(checkout, "node_modules/vitest/package.json"), "utf8"));
 
@@ -24,7 +24,7 @@ test("a Vitest that works differently is named before any test of a file that im
       env: { EDIT: JSON.stringify([from, to]) },
     },
   }));
-  const run = await runVitest({
+  using project = createProject({
     "vitest.config.ts": `
       import { containers } from "vitest-in-container/plugin";
       const execArgv = ["--import", import.meta.dirname + "/register.mjs"];
@@ -33,7 +33,7 @@ test("a Vitest that works differently is named before any test of a file that im
     "edit.mjs": `
       export async function load(url, context, next) {
         const loaded = await next(url, context);
-        if (loaded.format !== "module" || !/\\/@?vitest\\//.test(url)) return loaded;
+        if (process.env.UNEDITED || loaded.format !== "module" || !/\\/@?vitest\\//.test(url)) return loaded;
         return { ...loaded, source: String(loaded.source).replaceAll(...JSON.parse(process.env.EDIT)) };
       }`,
     ...Object.fromEntries(
@@ -45,6 +45,11 @@ test("a Vitest that works differently is named before any test of a file that im
     "unrelated.test.ts": `import { test } from "vitest"; test("unrelated", () => {});`,
   });
 
+  // What an earlier run found does not count.
+  const unedited = await project.run({ args: ["--project=rows"], env: { UNEDITED: "1" } });
+  expect(unedited.statuses, unedited.output).toEqual({ rows: "passed" });
+
+  const run = await project.run();
   expect(run.statuses, run.output).toEqual({ unrelated: "passed" });
   for (const [name, [, , said]] of Object.entries(edits)) {
     const { message } = run.report.testResults.find((file: any) => file.name.endsWith(`/${name}.test.ts`));

@@ -6,12 +6,12 @@ import { showHints } from "../call/hints.js";
 import { unreadFailure } from "../call/unread-errors.js";
 import { showServiceLogs } from "../fixtures/failure-logs.js";
 import { flushCoverage } from "../coverage/index.js";
-import { checkVitest } from "../internals/check.js";
 import { ownExpectOf } from "../internals/expect-state.js";
 import { closingHooksOf, readTimers, testFunctionsOf } from "../internals/timers.js";
 import { attempts, markBroken } from "../scope.js";
 import { isWrapped } from "../wrapped.js";
 import { testsAfter } from "../call/declarations.js";
+import { checkVitestOnce } from "./check-once.js";
 import { onOwnClock } from "./own-clock.js";
 
 const testFunctions = (): WeakMap<Test, AnyFunction> => testFunctionsOf(binding().vitest);
@@ -26,7 +26,7 @@ connect({
   lifecycle: {
     attach: joinContainers,
 
-    afterImport: (runner: object) => checkVitest(binding().vitest, runner),
+    afterImport: checkVitestOnce,
 
     beforeSuite(suite: Suite): void {
       const hooks = binding().vitest.TestRunner.getSuiteHooks(suite) as unknown as
