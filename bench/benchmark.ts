@@ -2,7 +2,8 @@ import { randomBytes } from "node:crypto";
 import { join } from "node:path";
 import { proxyEngine } from "../test/container/support/proxy.js";
 import { createProject, type Files, header } from "../test/harness/project.js";
-import { race, runToGreen } from "./measure.js";
+import { type Comparison, race, runToGreen, verdict } from "./measure.js";
+import { poolComparisons } from "./pool.js";
 import {
   image,
   memoryProbe,
@@ -16,11 +17,6 @@ import {
 
 const shared = { shared: true };
 
-function verdict(what: string, value: number, sign: "≥" | "≤", target: number): void {
-  const met = sign === "≥" ? value >= target : value <= target;
-  console.log(`  ${met ? "met   " : "MISSED"} ${what}: ${value.toFixed(2)} (target ${sign} ${target})`);
-}
-
 /** What each of so many runs of one project sends to the engine. */
 async function traffic(files: Files, runs = 1): Promise<{ sentBytes: number; connections: number }[]> {
   using project = createProject(files);
@@ -33,7 +29,9 @@ async function traffic(files: Files, runs = 1): Promise<{ sentBytes: number; con
   return sent;
 }
 
-const comparisons: Record<string, (signal: AbortSignal) => Promise<void>> = {
+const comparisons: Record<string, Comparison> = {
+  ...poolComparisons,
+
   async fresh(signal) {
     const floors = Object.fromEntries(
       [2, 4, 8].map((at) => [`floor, ${at} at a time`, { floor: [image, "30", `${at}`] }]),
@@ -41,7 +39,7 @@ const comparisons: Record<string, (signal: AbortSignal) => Promise<void>> = {
     const {
       ours,
       peer,
-      unwrapped: _host,
+      unwrapped: host,
       ...floor
     } = await race(
       {
@@ -53,8 +51,13 @@ const comparisons: Record<string, (signal: AbortSignal) => Promise<void>> = {
       3,
       signal,
     );
-    verdict("peer / ours", peer / ours, "≥", 1.35);
-    verdict("ours / best floor", ours / Math.min(...Object.values<number>(floor)), "≤", 1.2);
+    verdict("peer / ours", peer / ours, "≥", 1.6);
+    verdict(
+      "ours, less the unwrapped run / best floor",
+      (ours - host) / Math.min(...Object.values<number>(floor)),
+      "≤",
+      1.25,
+    );
   },
 
   async shared(signal) {
@@ -72,7 +75,7 @@ const comparisons: Record<string, (signal: AbortSignal) => Promise<void>> = {
     const added = (name: string): number => (ms[`${name} 200`]! - ms[`${name} 1`]!) / 199;
     for (const name of ["ours", "peer", "unwrapped"])
       console.log(`  ${name}: ${added(name).toFixed(2)} ms per added test`);
-    verdict("peer / ours, per added test", added("peer") / added("ours"), "≥", 20);
+    verdict("peer / ours, per added test", added("peer") / added("ours"), "≥", 45);
   },
 
   async cold(signal) {

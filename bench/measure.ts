@@ -3,47 +3,42 @@ import { join } from "node:path";
 import { promisify } from "node:util";
 import { createProject, type Files, type RunOptions, type VitestRun } from "../test/harness/project.js";
 
+export type Project = ReturnType<typeof createProject>;
+export type Comparison = (signal: AbortSignal) => Promise<void>;
+
 /** A Vitest project, or the arguments of the floor's script. */
 export type Contender = { files: Files } | { floor: string[] };
 
-export async function runToGreen(
-  project: ReturnType<typeof createProject>,
-  options?: RunOptions,
-): Promise<VitestRun> {
+export async function runToGreen(project: Project, options?: RunOptions): Promise<VitestRun> {
   const run = await project.run(options);
   if (run.exitCode !== 0 || run.report.numPassedTests === 0)
     throw new Error(`A benchmark suite failed:\n${run.output}`);
   return run;
 }
 
-/** The median milliseconds from start to exit of each contender. They take turns, after one round that is not counted. */
-export async function race<Name extends string>(
-  contenders: Record<Name, Contender>,
+export function verdict(what: string, value: number, sign: "≥" | "≤", target: number): void {
+  const met = sign === "≥" ? value >= target : value <= target;
+  console.log(`  ${met ? "met   " : "MISSED"} ${what}: ${value.toFixed(2)} (target ${sign} ${target})`);
+}
+
+/** The median milliseconds of each piece of work. They take turns, after one round that is not counted. */
+export async function raceWork<Name extends string>(
+  works: Record<Name, () => Promise<unknown>>,
   rounds: number,
   signal: AbortSignal,
 ): Promise<Record<Name, number>> {
-  const entries = Object.entries<Contender>(contenders).map(([name, contender]) => ({
+  const entries = Object.entries<() => Promise<unknown>>(works).map(([name, work]) => ({
     name,
-    contender,
-    project: "files" in contender ? createProject(contender.files) : undefined,
+    work,
     times: [] as number[],
   }));
-  try {
-    for (let round = 0; round <= rounds; round++) {
-      for (const { contender, project, times } of round % 2 ? entries.toReversed() : entries) {
-        signal.throwIfAborted();
-        const start = performance.now();
-        if ("floor" in contender) {
-          await promisify(execFile)(process.execPath, [
-            join(import.meta.dirname, "floor.mjs"),
-            ...contender.floor,
-          ]);
-        } else await runToGreen(project!);
-        if (round > 0) times.push(performance.now() - start);
-      }
+  for (let round = 0; round <= rounds; round++) {
+    for (const { work, times } of round % 2 ? entries.toReversed() : entries) {
+      signal.throwIfAborted();
+      const start = performance.now();
+      await work();
+      if (round > 0) times.push(performance.now() - start);
     }
-  } finally {
-    for (const { project } of entries) project?.[Symbol.dispose]();
   }
   for (const { name, times } of entries) {
     const [least, most] = [Math.min(...times), Math.max(...times)].map(Math.round);
@@ -52,7 +47,30 @@ export async function race<Name extends string>(
   return Object.fromEntries(entries.map(({ name, times }) => [name, median(times)])) as Record<Name, number>;
 }
 
-function median(values: readonly number[]): number {
+/** The same for whole runs, from start to exit. */
+export async function race<Name extends string>(
+  contenders: Record<Name, Contender>,
+  rounds: number,
+  signal: AbortSignal,
+): Promise<Record<Name, number>> {
+  const projects: Project[] = [];
+  const workOf = (contender: Contender): (() => Promise<unknown>) => {
+    if ("floor" in contender)
+      return () =>
+        promisify(execFile)(process.execPath, [join(import.meta.dirname, "floor.mjs"), ...contender.floor]);
+    const project = createProject(contender.files);
+    projects.push(project);
+    return () => runToGreen(project);
+  };
+  try {
+    const works = Object.entries<Contender>(contenders).map(([name, contender]) => [name, workOf(contender)]);
+    return await raceWork<Name>(Object.fromEntries(works), rounds, signal);
+  } finally {
+    for (const project of projects) project[Symbol.dispose]();
+  }
+}
+
+export function median(values: readonly number[]): number {
   const sorted = values.toSorted((a, b) => a - b);
   return (sorted[(sorted.length - 1) >> 1]! + sorted[sorted.length >> 1]!) / 2;
 }

@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { execFileSync } from "node:child_process";
 import { randomUUID } from "node:crypto";
 import { config, createProject, header } from "../test/harness/project.js";
+import { soakPool } from "./pool-soak.js";
 
 const FILES = 20;
 const TESTS_PER_FILE = 25;
@@ -70,6 +71,13 @@ export async function soak(signal: AbortSignal): Promise<void> {
   assert.deepEqual(containersWith(mark), []);
   console.log(
     `${cases.length} container tests over 4 workers in ${seconds} s: no false result, nothing left.`,
+  );
+
+  const poolStart = performance.now();
+  const what = await soakPool(mark, signal);
+  assert.deepEqual(containersWith(mark), []);
+  console.log(
+    `The pool, ${what}, in ${Math.round((performance.now() - poolStart) / 1000)} s: no false result, nothing left.`,
   );
 }
 

@@ -23,6 +23,12 @@ export const baseRecipes = {
   node20: node(20),
   node22: node(22),
   node24: node(24),
+  compiler: {
+    ...node(22),
+    packages: ["busybox-static", "libstdc++6", "tcc"],
+    links: { "/usr/bin/cc": "tcc" },
+    official: ["FROM node:22-bookworm"],
+  },
   busybox: {
     os: ["busybox", "1"],
     packages: ["busybox-static"],

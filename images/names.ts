@@ -16,6 +16,8 @@ export const images = {
   distroless: name("distroless:test"),
   /** A shell and musl, but no Node. */
   musl: name("musl:test"),
+  /** Node 22 and a small C compiler. */
+  compiler: name("compiler:test"),
   nginx: name("nginx:test"),
   redis: name("redis:test"),
   postgres: name("postgres:test"),

@@ -1,4 +1,4 @@
-// `npm run soak`: 500 container tests over 4 workers must each end as designed, and leave nothing.
+// `npm run soak`: 500 wrapped tests and 210 files of the pool must each end as designed, and leave nothing.
 import { withSetup } from "./setup.mjs";
 
 await withSetup(["node18", "node20", "node22", "node24"], async ({ signal }) => {

@@ -1,4 +1,5 @@
 import { type ChildProcess, spawn } from "node:child_process";
+import { readFileSync } from "node:fs";
 import { dirname } from "node:path";
 import type { Duplex, Readable } from "node:stream";
 import { AgentPacket, type RunnerExit, type Spawn } from "../../../shared/src/protocol/packets.js";
@@ -23,6 +24,18 @@ function environmentOf({ env, path }: Spawn, nodeOptions: string | undefined): N
   return { ...process.env, NODE_OPTIONS: nodeOptions, PATH, ...env };
 }
 
+/** By the container's cgroup, of version 2 or 1. The engine's own notice of such a kill can be seconds late. */
+function killsForMemory(): number | undefined {
+  for (const file of ["memory.events", "memory/memory.oom_control"]) {
+    try {
+      return Number(/^oom_kill (\d+)/m.exec(readFileSync(`/sys/fs/cgroup/${file}`, "utf8"))![1]);
+    } catch {
+      // It has the other version, or none.
+    }
+  }
+  return undefined;
+}
+
 /** A child process that runs tests. Descriptor 3 carries its messages and the answers it blocks on; 4 is its inbox. */
 export class RunnerProcess {
   readonly #child: ChildProcess;
@@ -30,6 +43,7 @@ export class RunnerProcess {
 
   constructor(how: Spawn, nodeOptions: string | undefined, emit: (kind: number, bytes: Buffer) => void) {
     const { script, execArgv = [], cwd } = how;
+    const killsBefore = killsForMemory();
     this.#child = spawn(process.execPath, [...execArgv, ...(script ? [script] : ["-e", BOOTSTRAP])], {
       cwd,
       env: environmentOf(how, nodeOptions),
@@ -45,7 +59,10 @@ export class RunnerProcess {
 
     this.#child.once("error", (error) => exit({ spawnError: error.message }));
     // Not "close": a background process may hold the pipes open. One more poll drains the last words.
-    this.#child.once("exit", (code, signal) => setImmediate(exit, { code, signal }));
+    this.#child.once("exit", (code, signal) => {
+      const outOfMemory = killsBefore === undefined ? undefined : killsForMemory() !== killsBefore;
+      setImmediate(exit, { code, signal, outOfMemory });
+    });
     for (const stream of this.#streams) stream.on("error", () => {});
     this.#child.stdout?.on("data", (bytes: Buffer) => this.#muted || emit(AgentPacket.stdout, bytes));
     this.#child.stderr?.on("data", (bytes: Buffer) => this.#muted || emit(AgentPacket.stderr, bytes));

@@ -141,11 +141,11 @@ export class Connection implements AsyncDisposable {
     }
   }
 
-  async #onExit(peer: Peer, { code, signal, spawnError }: RunnerExit): Promise<void> {
+  async #onExit(peer: Peer, { code, signal, spawnError, outOfMemory }: RunnerExit): Promise<void> {
     const show = (value: unknown): string => (typeof value === "object" ? "?" : String(value).slice(0, 500));
     let cause = `its test process ${signal ? `was killed by ${show(signal)}` : `exited with code ${show(code)}`}`;
     if (spawnError) cause = `its test process could not start: ${show(spawnError)}`;
-    else if (signal === "SIGKILL" && (await this.node.ranOutOfMemory().catch(() => false)))
+    else if (signal === "SIGKILL" && (outOfMemory ?? (await this.node.ranOutOfMemory().catch(() => false))))
       cause = OUT_OF_MEMORY;
     peer.end(this.failure(cause, peer.lastWords?.().slice(-2000)));
   }

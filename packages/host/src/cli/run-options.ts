@@ -6,6 +6,7 @@ export const runUsage = `  run [options] [-- <Vitest's arguments>]
                    Run the project's tests, unedited, in each image. Use \`-- --watch\` for watch mode.
     --image <name>      An image to run in. This and --build may be given many times.
     --build <path>      A folder with a Dockerfile, or a Dockerfile whose context is the current folder.
+    --build-arg <name[=value]>  A value for ARG.
     --install <command> Install the packages in the image, as with "npm ci", instead of taking the host's.
     --packages image    Use the image's own packages, and only dev dependencies from the host.
     --env <name[=value]>  Set a variable, or pass on the host's. This and the next three may be repeated.
@@ -30,6 +31,7 @@ export function parseRun(all: readonly string[], isFile: (path: string) => boole
   const {
     image: _images,
     build: _builds,
+    "build-arg": buildArgs,
     install,
     packages,
     env,
@@ -49,7 +51,7 @@ export function parseRun(all: readonly string[], isFile: (path: string) => boole
     readOnly,
     kubernetes: clusterOf({ kubernetes, context, namespace }),
     packages: install === undefined ? (packages as PoolOptions["packages"]) : { install },
-    env: Object.fromEntries(env?.flatMap(variableOf) ?? []),
+    env: variablesOf(env),
     project: { exclude },
     outputs: output,
     hostPorts: ports?.map(Number),
@@ -58,7 +60,8 @@ export function parseRun(all: readonly string[], isFile: (path: string) => boole
     if (token.kind !== "option" || (token.name !== "image" && token.name !== "build")) return [];
     const value = token.value!;
     if (token.name === "image") return [{ ...common, image: value }];
-    return [{ ...common, build: isFile(value) ? { context: ".", dockerfile: value } : value }];
+    const place = isFile(value) ? { context: ".", dockerfile: value } : { context: value };
+    return [{ ...common, build: { ...place, args: variablesOf(buildArgs) } }];
   });
   if (specs.length === 0)
     throw new Error("Name an image with --image, or a Dockerfile's folder with --build.");
@@ -68,6 +71,7 @@ export function parseRun(all: readonly string[], isFile: (path: string) => boole
 const options = {
   image: many,
   build: many,
+  "build-arg": many,
   install: one,
   packages: one,
   env: many,
@@ -96,6 +100,9 @@ function parseOwn(args: string[]): ReturnType<typeof parseArgs<{ options: typeof
     );
   }
 }
+
+const variablesOf = (texts: readonly string[] = []): Record<string, string> =>
+  Object.fromEntries(texts.flatMap(variableOf));
 
 /** As `docker run --env` reads it. */
 function variableOf(text: string): [string, string][] {

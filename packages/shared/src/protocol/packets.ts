@@ -47,6 +47,8 @@ export interface RunnerExit {
   readonly code?: number | null;
   readonly signal?: string | null;
   readonly spawnError?: string;
+  /** Whether the kernel has killed a process for lack of memory since this one began. Absent if that cannot be told. */
+  readonly outOfMemory?: boolean;
 }
 
 export interface Packet {

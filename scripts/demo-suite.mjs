@@ -1,0 +1,27 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { join } from "node:path";
+import { stripVTControlCharacters } from "node:util";
+import { checkout } from "./setup.mjs";
+
+export const suiteImages = ["node20", "node22", "node24"];
+
+/** Runs examples/suite on three versions of Node. Throws unless it ends as that is meant to: red on the first alone. */
+export async function runSuite(images, { env, onOutput }) {
+  const args = ["run", ...suiteImages.flatMap((key) => ["--image", images[key]])];
+  const child = spawn(process.execPath, [join(checkout, "dist/cli.js"), ...args], {
+    cwd: join(checkout, "examples/suite"),
+    env: { ...process.env, ...env },
+  });
+  let output = "";
+  for (const stream of [child.stdout, child.stderr]) {
+    stream.setEncoding("utf8").on("data", (text) => {
+      output += text;
+      onOutput?.(text);
+    });
+  }
+  const [exitCode] = await once(child, "close");
+  if (exitCode !== 1 || !/8 passed[^]*groups by customer +✗ +✓ +✓/.test(stripVTControlCharacters(output)))
+    throw new Error(`examples/suite should have failed one test, on Node 20 alone:\n${output}`);
+  return { args, output };
+}

@@ -1,0 +1,50 @@
+// `npm run picture`: draws the README's picture from the real output of examples/suite.
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { runSuite, suiteImages } from "./demo-suite.mjs";
+import { checkout, withSetup } from "./setup.mjs";
+
+const [CHARACTER_WIDTH, LINE_HEIGHT, MARGIN] = [7.25, 16, 14];
+const escape = (text) => text.replace(/[&<>]/g, (character) => `&#${character.charCodeAt(0)};`);
+
+function draw(lines) {
+  const columns = Math.max(
+    ...lines.map((spans) => spans.reduce((sum, { content }) => sum + content.length, 0)),
+  );
+  const rows = lines.map((spans, row) => {
+    const texts = spans.map(({ content, fg, bg, decorations }) => {
+      const colour = bg ?? fg;
+      const style = `${colour ? ` fill="rgb(${colour})"` : ""}${decorations.includes("dim") ? ' opacity=".6"' : ""}`;
+      return `<tspan${style}>${escape(content)}</tspan>`;
+    });
+    return `<text x="${MARGIN}" y="${MARGIN + (row + 0.75) * LINE_HEIGHT}" xml:space="preserve">${texts.join("")}</text>`;
+  });
+  const [width, height] = [Math.ceil(columns * CHARACTER_WIDTH), lines.length * LINE_HEIGHT].map(
+    (size) => size + 2 * MARGIN,
+  );
+  return `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 ${width} ${height}" font-family="Menlo, Consolas, 'DejaVu Sans Mono', monospace" font-size="12" fill="#ddd">
+<rect width="100%" height="100%" rx="6" fill="#1b1b1f"/>
+${rows.join("\n")}
+</svg>\n`;
+}
+
+await withSetup(suiteImages, async ({ images }) => {
+  const { default: Anser } = await import("anser");
+  // Under an agent or in CI, Vitest would choose another reporter.
+  const hidden = Object.keys(process.env).filter((name) =>
+    /^(CI$|NO_COLOR|GITHUB_|AI_AGENT|CLAUDE)/.test(name),
+  );
+  const env = { ...Object.fromEntries(hidden.map((name) => [name, undefined])), FORCE_COLOR: "1" };
+  // The first run may upload the packages.
+  await runSuite(images, { env });
+  const { args, output } = await runSuite(images, { env });
+  const text = `$ npx vitest-in-container ${args.join(" ")}\n${output}`.replaceAll(checkout, "");
+  const lines = text
+    .trimEnd()
+    .replace(/\n{3,}/g, "\n\n")
+    .split("\n");
+  writeFileSync(
+    join(checkout, "docs/run.svg"),
+    draw(lines.map((line) => Anser.ansiToJson(line, { remove_empty: true }))),
+  );
+});
