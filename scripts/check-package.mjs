@@ -30,7 +30,7 @@ try {
     }
   }
   const compilerOptions = { rootDir: "..", noEmit: true, noUncheckedIndexedAccess: false };
-  const config = { extends: "../tsconfig.json", compilerOptions, include: [".", "../test/types"] };
+  const config = { extends: "../tsconfig.json", compilerOptions, include: ["*.ts", "../test/types"] };
   writeFileSync(join(samples, "tsconfig.json"), JSON.stringify(config));
   npx("tsc", "--project", samples);
   console.log(`The type tests and ${count} samples of the docs type-check.`);
