@@ -11,7 +11,7 @@ export async function runSuite(images, { env, onOutput }) {
   const args = ["run", ...suiteImages.flatMap((key) => ["--image", images[key]])];
   const child = spawn(process.execPath, [join(checkout, "dist/cli.js"), ...args], {
     cwd: join(checkout, "examples/suite"),
-    env: { ...process.env, ...env },
+    env,
   });
   let output = "";
   for (const stream of [child.stdout, child.stderr]) {

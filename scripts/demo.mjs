@@ -6,7 +6,7 @@ await withSetup(["node18", ...suiteImages, "postgres"], async ({ images }) => {
   console.log(
     "\nAn ordinary suite on three versions of Node. One test fails on Node 20, which has no Object.groupBy.",
   );
-  const env = process.stdout.isTTY ? { FORCE_COLOR: "1" } : {};
+  const env = { ...process.env, ...(process.stdout.isTTY && { FORCE_COLOR: "1" }) };
   await runSuite(images, { env, onOutput: (text) => process.stdout.write(text) });
   console.log("That failure was the point. Now the tests that are wrapped one by one.");
   await vitest(["--root=examples", "--exclude=browser/**", ...process.argv.slice(2)]);

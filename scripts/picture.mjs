@@ -1,4 +1,5 @@
 // `npm run picture`: draws the README's picture from the real output of examples/suite.
+import { execFileSync } from "node:child_process";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { runSuite, suiteImages } from "./demo-suite.mjs";
@@ -28,23 +29,33 @@ ${rows.join("\n")}
 </svg>\n`;
 }
 
+const docker = (...args) => execFileSync("docker", args, { encoding: "utf8" });
+
 await withSetup(suiteImages, async ({ images }) => {
   const { default: Anser } = await import("anser");
-  // Under an agent or in CI, Vitest would choose another reporter.
-  const hidden = Object.keys(process.env).filter((name) =>
-    /^(CI$|NO_COLOR|GITHUB_|AI_AGENT|CLAUDE)/.test(name),
-  );
-  const env = { ...Object.fromEntries(hidden.map((name) => [name, undefined])), FORCE_COLOR: "1" };
-  // The first run may upload the packages.
-  await runSuite(images, { env });
-  const { args, output } = await runSuite(images, { env });
-  const text = `$ npx vitest-in-container ${args.join(" ")}\n${output}`.replaceAll(checkout, "");
-  const lines = text
-    .trimEnd()
-    .replace(/\n{3,}/g, "\n\n")
-    .split("\n");
-  writeFileSync(
-    join(checkout, "docs/run.svg"),
-    draw(lines.map((line) => Anser.ansiToJson(line, { remove_empty: true }))),
-  );
+  // Shorter names for the same images, so that the picture fits a page.
+  const short = Object.fromEntries(suiteImages.map((key) => [key, images[key].replace(/\/.*\//, "/")]));
+  const taken = Object.values(short).find((name) => docker("images", "--quiet", name) !== "");
+  if (taken)
+    throw new Error(`The engine has an image ${taken}, whose name this would take. Rename it first.`);
+  // Vitest chooses its reporter and colours by the environment.
+  const kept = Object.entries(process.env).filter(([name]) => /^(PATH|HOME|DOCKER_.*)$/.test(name));
+  const env = { ...Object.fromEntries(kept), FORCE_COLOR: "1" };
+  for (const key of suiteImages) docker("tag", images[key], short[key]);
+  try {
+    // The first run may upload the packages.
+    await runSuite(short, { env });
+    const { args, output } = await runSuite(short, { env });
+    const text = `$ npx vitest-in-container ${args.join(" ")}\n${output}`.replaceAll(checkout, "");
+    const lines = text
+      .trimEnd()
+      .replace(/\n{3,}/g, "\n\n")
+      .split("\n");
+    writeFileSync(
+      join(checkout, "docs/run.svg"),
+      draw(lines.map((line) => Anser.ansiToJson(line, { remove_empty: true }))),
+    );
+  } finally {
+    docker("rmi", ...Object.values(short));
+  }
 });
