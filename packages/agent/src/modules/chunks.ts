@@ -19,7 +19,7 @@ export interface Chunks {
   evaluate(hash: string, name: string): unknown;
 }
 
-export function openChunks(read: (hash: string) => string): Chunks {
+export function openChunks(read: (hash: string) => string, sourceMaps?: Table<string>): Chunks {
   if (++calls % IDLE_CALLS === 0) {
     for (const [hash, { lastCall }] of cache) if (calls - lastCall > IDLE_CALLS) cache.delete(hash);
   }
@@ -35,9 +35,14 @@ export function openChunks(read: (hash: string) => string): Chunks {
     code: (hash) => parsed(hash).content as Code,
     evaluate(hash, name) {
       const { content, compiled } = parsed(hash);
-      let script = compiled.get(name);
-      if (!script)
-        compiled.set(name, (script = new Script((content as Code).scripts[name]!, { filename: name })));
+      const map = lookUp(sourceMaps, name);
+      // Equal code can come from two places, so its source map is part of the key.
+      const comment = map ? `\n//# sourceMappingURL=${map}` : "";
+      let script = compiled.get(name + comment);
+      if (!script) {
+        script = new Script((content as Code).scripts[name]! + comment, { filename: name });
+        compiled.set(name + comment, script);
+      }
       return script.runInThisContext({ displayErrors: false });
     },
   };

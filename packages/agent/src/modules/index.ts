@@ -16,7 +16,7 @@ export function createModules(
   { manifest, chunk, vitest, mocks, ask, refuse }: ModulesOptions,
   changes = new Changes(),
 ): CallModules & { endOfLoading(): void } {
-  const chunks = openChunks(chunk);
+  const chunks = openChunks(chunk, manifest.sourceMaps);
   const graph = chunks.graph(manifest.graph);
   const paths = new Paths(manifest.paths, manifest.root);
   const missing = new MissingFiles({ ask, refuse }, paths);

@@ -4,6 +4,7 @@ import { openCall } from "../modules/open.js";
 import type { CallSettings, HookKind, HostMessage, Report } from "../../../shared/src/protocol/messages.js";
 import type { AnyFunction, CallRoots } from "../../../shared/src/protocol/roots.js";
 import type { Encoded } from "../../../shared/src/values/types.js";
+import { admitDebugger, breakOnCall } from "./debugger.js";
 import { diffsOf, toPlainError } from "./errors.js";
 import { HostGlobals } from "./host-globals.js";
 import { askHost, tellHost } from "./host-link.js";
@@ -57,6 +58,7 @@ export class Call implements CurrentCall {
     this.#changes = this.#opened.revived.watch();
     const { fn, self, args } = this.#roots;
     await this.#step(async () => {
+      if (message.settings.inspect === "break") breakOnCall(fn);
       const value = await Reflect.apply(fn, self, args);
       await this.#bench.assertions.settle();
       return this.#encodeResult(value, message.settings);
@@ -105,6 +107,7 @@ export class Call implements CurrentCall {
   async #open(message: CallMessage, values: Encoded, keptChunks: ReadonlyMap<string, string>): Promise<void> {
     const { settings, manifest, smallChunks } = message;
     await this.#bench.reset(settings);
+    if (settings.inspect) admitDebugger();
     this.#coverage = await startCoverage(manifest);
     this.#globals.beforeLoading();
     this.#opened = await openCall({

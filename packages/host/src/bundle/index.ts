@@ -5,6 +5,7 @@ import { type Locate, locateIn, toSourceFrames } from "./stacks.js";
 import { type BundledGraph, bundleGraph, type GraphRequest } from "./graph.js";
 import { memo } from "./memo.js";
 import { type BundledScripts, bundleScripts } from "./scripts.js";
+import { sourceMapUrl } from "./source-maps.js";
 import type { Bundle, BundleRequest, ModuleSource } from "./types.js";
 
 const graphs = new WeakMap<ModuleSource, Map<string, Promise<BundledGraph>>>();
@@ -45,6 +46,13 @@ export async function createBundle(request: BundleRequest, source: ModuleSource)
     moduleIds: modules.moduleIds,
     mockIds: modules.mockIds,
     script: (name) => scripts.get(name) ?? modules.scripts.get(name),
+    sourceMaps: () =>
+      Object.fromEntries(
+        [...scripts, ...modules.scripts].map(([name, script]) => [
+          name,
+          sourceMapUrl(script, source.sourceMap),
+        ]),
+      ),
     counters: modules.counters,
   };
 }

@@ -22,8 +22,29 @@ export function toSourceFrames(stack: string, locatorOf: (script: string) => Loc
 const lines = new WeakMap<object, Lines>();
 const traces = new WeakMap<EncodedSourceMap, TraceMap>();
 
+/** A place in a file of the host, counted from 0. */
+interface Origin {
+  readonly file: string;
+  readonly line: number;
+  readonly column: number;
+  /** False for a place in Vite's output that no source map covers. */
+  readonly isMapped: boolean;
+  readonly content?: string | null;
+}
+
 /** Leads to the original source, not to Vite's output: on the host, `error.stack` is already source-mapped. */
 export function locateIn(script: ShippedScript, sourceMap: ModuleSource["sourceMap"]): Locate {
+  const originOf = originIn(script, sourceMap);
+  return (line, column) => {
+    const origin = originOf(line, column);
+    return origin && `${origin.file}:${origin.line + 1}:${origin.column + 1}`;
+  };
+}
+
+export function originIn(
+  script: ShippedScript,
+  sourceMap: ModuleSource["sourceMap"],
+): (line: number, column: number) => Origin | undefined {
   return (shippedLine, shippedColumn) => {
     const shipped = memo(lines, script, () => new Lines(script.code)).offset(shippedLine, shippedColumn);
     const offset = shipped !== undefined && script.lowered ? script.lowered.position(shipped) : shipped;
@@ -44,9 +65,11 @@ export function locateIn(script: ShippedScript, sourceMap: ModuleSource["sourceM
         host.line,
         column,
       );
-    if (!map || !segment || segment.length === 1) return `${from.moduleId}:${host.line + 1}:${column + 1}`;
+    if (!map || !segment || segment.length === 1)
+      return { file: from.moduleId, line: host.line, column, isMapped: false };
     const file = resolve(dirname(fileOf(from.moduleId)), map.sources[segment[1]] ?? "");
-    return `${slash(file)}:${segment[2] + 1}:${segment[3] + 1}`;
+    const content = map.sourcesContent?.[segment[1]];
+    return { file: slash(file), line: segment[2], column: segment[3], isMapped: true, content };
   };
 }
 

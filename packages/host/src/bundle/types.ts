@@ -5,6 +5,7 @@ import type {
   Define,
   Manifest,
   ModuleRequest,
+  Table,
 } from "../../../shared/src/modules/manifest.js";
 
 /** A script that the host has evaluated, as V8 knows it: Vite's output inside Vitest's wrapper. */
@@ -65,6 +66,8 @@ export interface Bundle {
   readonly mockIds: readonly string[];
   /** A script of project code, by its name in the container. */
   script(name: string): ShippedScript | undefined;
+  /** The URL of a source map for each of those scripts, by its name. */
+  sourceMaps(): Table<string>;
   /** The source of the function that declares Istanbul's counters, by the path that they count for. */
   readonly counters: ReadonlyMap<string, string>;
 }

@@ -36,6 +36,7 @@ const error = shape({ name: text, message: text, stack: text });
 
 const question = union({
   loader: { about: matching(/^(frames|file|module)$/), text, from: optional(text) },
+  debugger: { port: (value) => count(value) && (value as number) < 65_536, id: matching(/^[\da-f-]{36}$/) },
   hook: { kind: matching(/^onTest(Finished|Failed)$/), index: count, timeout: optional(number) },
   annotate: {
     message: text,

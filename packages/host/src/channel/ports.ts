@@ -1,4 +1,4 @@
-import { createServer } from "node:net";
+import { createServer, type Socket } from "node:net";
 import type { Frame } from "../../../shared/src/protocol/frames.js";
 import { type PortsMessage, Tunnel, type TunnelMessage } from "../../../shared/src/protocol/tunnel.js";
 import { checkPorts, type Spec } from "../container/index.js";
@@ -31,6 +31,11 @@ export async function openHostPorts(
 /** Lets a debugger on the host's loopback reach a port of the container's. */
 export function forwardPort(connection: Connection, hostPort: number, target: number): Promise<ClosePorts> {
   return portsOf(connection).forward(hostPort, target);
+}
+
+/** The same for one connection that the host has accepted. */
+export function carryTo(connection: Connection, socket: Socket, target: number): void {
+  portsOf(connection).carry(socket, target);
 }
 
 /** The host's end of the `ports` extension. */
@@ -74,6 +79,11 @@ class Ports {
       );
     });
     return () => servers.forEach((server) => server.close());
+  }
+
+  carry(socket: Socket, target: number): void {
+    if (this.#end) socket.destroy();
+    else this.#tunnel.open(socket, target);
   }
 
   async #listen(): Promise<void> {

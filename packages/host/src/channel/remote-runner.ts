@@ -65,6 +65,11 @@ export class RemoteRunner {
     return this.#end === undefined;
   }
 
+  /** Whether it is running a call or a hook. */
+  get busy(): boolean {
+    return this.#reply !== undefined;
+  }
+
   get muted(): boolean {
     return this.#output.isCut;
   }
@@ -92,12 +97,13 @@ export class RemoteRunner {
     } catch (error) {
       if (this.alive) this.#abort(error);
       throw error;
+    } finally {
+      this.#reply = undefined;
     }
   }
 
   /** Fires the context's signal, so that the function can clean up and its hooks can still run. */
   #abort(reason: unknown): void {
-    this.#reply = undefined;
     const { name = "AbortError", message = String(reason) } = Object(reason) as Partial<Error>;
     this.#line.send(HostPacket.send, encodeFrame({ type: "abort", name, message } satisfies HostMessage));
     const aborted = (this.#aborted = deferred());

@@ -5,7 +5,7 @@ const { setTimeout, clearTimeout } = timers;
 export const now: () => number = performance.now.bind(performance);
 
 /** Node's timers overflow beyond this. */
-const LONGEST_TIMER_MS = 2 ** 31 - 1;
+export const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 /** A time limit that can be paused and raised. A limit of 0 or Infinity never runs out. */
 export class Clock {

@@ -23,6 +23,8 @@ export interface Manifest {
   readonly scripts: { readonly chunk: string; readonly names: readonly string[] };
   readonly defines: readonly Define[];
   readonly coverage?: CoverageProvider;
+  /** Only under a debugger: the URL of a source map, by the name of its script. */
+  readonly sourceMaps?: Table<string>;
   /** Ids and files in a bundle are named as on the host. This gives the paths that shipped code sees. */
   readonly paths: PathMap;
   /** The project's folder on the host. */

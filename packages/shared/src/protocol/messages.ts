@@ -32,11 +32,14 @@ export interface CallSettings {
   readonly testName?: string;
   /** Who made the call. Vitest ignores what a test body returns, and takes a hook's function as a cleanup. */
   readonly role: CallRole;
+  readonly inspect?: InspectMode;
 }
 
 export { UNSUPPORTED_ERROR } from "../values/refusal.js";
 
 export type CallRole = "body" | "hook" | "function";
+/** What `--inspect-brk` and `--inspect` ask for. */
+export type InspectMode = "break" | "listen";
 export type HookKind = "onTestFinished" | "onTestFailed";
 
 export type HostMessage =
@@ -79,6 +82,8 @@ export type RunnerMessage =
 
 export type Question =
   | LoaderQuestion
+  /** Says where the runner's inspector listens. The answer is whether to wait for a debugger. */
+  | { readonly type: "debugger"; readonly port: number; readonly id: string }
   | { readonly type: "hook"; readonly kind: HookKind; readonly index: number; readonly timeout?: number }
   | {
       readonly type: "annotate";

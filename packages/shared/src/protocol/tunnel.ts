@@ -45,7 +45,7 @@ export class Tunnel {
   async listen(createServer: () => Server, port: number, target = port): Promise<Server[]> {
     const servers: Server[] = [];
     for (const { address, family } of LOOPBACK) {
-      const server = createServer().on("connection", (socket) => this.#open(socket, target));
+      const server = createServer().on("connection", (socket) => this.open(socket, target));
       try {
         await once(server.listen(port, address).unref(), "listening");
         servers.push(server);
@@ -56,7 +56,8 @@ export class Tunnel {
     return servers;
   }
 
-  #open(socket: Socket, port: number): void {
+  /** Carries a connection to a port of the other end. */
+  open(socket: Socket, port: number): void {
     const stream = (this.#nextStream += 2);
     this.#end.post({ type: "open", stream, port });
     this.#carry(stream, socket);

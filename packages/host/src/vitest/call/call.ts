@@ -18,6 +18,7 @@ import { leases, offTheClock } from "./containers.js";
 import { Conversation } from "./conversation.js";
 import { describeShipment } from "./debug.js";
 import { Failures } from "./failures.js";
+import { inspectMode } from "./inspect.js";
 import { limited } from "./limit.js";
 import { nodeFlags } from "./node-flags.js";
 import { type Invocation, prepare, type Prepared } from "./prepare.js";
@@ -136,6 +137,7 @@ class Call {
         ...assigned,
         role,
         testName,
+        inspect: inspectMode(),
         testPath: workerState().filepath ?? "",
       });
   }
@@ -200,6 +202,7 @@ class Call {
     this.#failures.toHostStack = (stack) => bundle.toHostStack(stack);
     this.#conversation = new Conversation({
       spec,
+      connection: this.#lease!.agent.connection,
       runner,
       prepared,
       failures: this.#failures,
@@ -209,7 +212,8 @@ class Call {
 
     const smallChunks = bundle.chunks.filter(({ code }) => code.length < KEPT_CHUNK_BYTES);
     for (const chunk of bundle.chunks) if (!smallChunks.includes(chunk)) runner.keepChunk(chunk);
-    const message: HostMessage = { type: "call", settings, manifest: bundle.manifest, smallChunks };
+    const manifest = { ...bundle.manifest, sourceMaps: settings.inspect && bundle.sourceMaps() };
+    const message: HostMessage = { type: "call", settings, manifest, smallChunks };
     return this.#conversation.run(message, capture.values, role, this.signal);
   }
 

@@ -10,6 +10,7 @@ import {
 import type { Spec } from "../../container/index.js";
 import { ContainerError } from "../../errors.js";
 import { answerLoader } from "../../bundle/answers.js";
+import type { Connection } from "../../channel/connection.js";
 import type { OutputStream } from "../../channel/output-relay.js";
 import type { RemoteRunner, Reply, RunnerListener } from "../../channel/remote-runner.js";
 import type { Suite, Test } from "../binding.js";
@@ -20,12 +21,14 @@ import { countAssertions } from "./assertion-counts.js";
 import { applyDiffs, type Failures } from "./failures.js";
 import { noteStaleReads } from "./later-hooks.js";
 import { noteHints } from "./hints.js";
+import { offerToDebugger } from "./inspect.js";
 import type { Prepared } from "./prepare.js";
 import { markSnapshotChecked, matchSnapshot } from "./snapshots.js";
 import { printUnder } from "../internals/test-output.js";
 
 export interface Participants {
   readonly spec: Spec;
+  readonly connection: Connection;
   readonly runner: RemoteRunner;
   readonly prepared: Prepared;
   readonly failures: Failures;
@@ -73,7 +76,11 @@ export class Conversation implements RunnerListener {
 
   answer(question: Question): unknown {
     if (question.type === "loader") return answerLoader(question, this.#with.prepared.bundle);
-    const { test, failures } = this.#with;
+    const { spec, connection, runner, task, test, failures } = this.#with;
+    if (question.type === "debugger") {
+      const title = task ? `${task.name} in ${spec.label}` : spec.label;
+      return offerToDebugger({ connection, runner, port: question.port, id: question.id, title });
+    }
     if (!test || !attempts.has(test)) {
       const what =
         question.type === "hook"

@@ -2,6 +2,7 @@ import { binding, type Test } from "../binding.js";
 import { Clock } from "../clock.js";
 import { workerState } from "../internals/worker.js";
 import type { Scope } from "../scope.js";
+import { inspectMode } from "./inspect.js";
 
 /** The limit of a function in a container, where the user has set none. */
 const DEFAULT_LIMIT_MS = 30_000;
@@ -15,7 +16,7 @@ export async function limited(
   const { settings, withDefaultLimit } = binding();
   if (scope?.kind === "test" && withDefaultLimit.has(scope.task as Test))
     scope.clock.raiseTo(DEFAULT_LIMIT_MS);
-  if (scope) return work();
+  if (scope || inspectMode()) return work();
   const clock = new Clock(
     settings.testTimeoutIsSet ? workerState().config.testTimeout : DEFAULT_LIMIT_MS,
     (limit) =>

@@ -1,5 +1,6 @@
 import type { Spec } from "../../container/index.js";
 import { binding } from "../binding.js";
+import { inspectMode } from "./inspect.js";
 
 /** These look into the host's process, and would open a port or write a file that nobody gets to see. */
 const DIAGNOSTIC = /^--(inspect|cpu-prof|heap-prof|prof$|diagnostic-dir|report-dir|redirect-warnings)/;
@@ -23,6 +24,8 @@ export function nodeFlags({ project }: Spec): NodeFlags {
   }
   const needFiles = project ? [] : flags.filter(([flag]) => LOADS_FILE.test(flag!));
   const execArgv = flags.filter((flag) => !needFiles.includes(flag) && !DIAGNOSTIC.test(flag[0]!)).flat();
+  // Otherwise Node prints where its inspector listens, which is an address that only the container has.
+  if (inspectMode()) execArgv.push("--inspect-publish-uid=http");
   if (needFiles.length === 0) return { execArgv };
   const notice = `\`${needFiles.flat().join(" ")}\` of execArgv needs the host's files, so Node ran without it in the container. Set \`project: true\` to apply it.`;
   return { execArgv, notice };

@@ -1,6 +1,8 @@
 import { checkSpec, parseSpec, type Spec } from "../../container/index.js";
 import { binding, type Suite, type Test } from "../binding.js";
+import { LONGEST_TIMER_MS } from "../clock.js";
 import { declarationOf, enclosingRows, testsAfter } from "./declarations.js";
+import { inspectMode } from "./inspect.js";
 import { type Wrapping, wrappings } from "../wrapped.js";
 
 export function hasSource(spec: Wrapping["spec"]): boolean {
@@ -15,7 +17,13 @@ export interface Surroundings {
   readonly argumentIsRow: boolean;
 }
 
-export function resolveSpec(spec: Wrapping["spec"], surroundings: Surroundings): Spec {
+export function resolveSpec(input: Wrapping["spec"], surroundings: Surroundings): Spec {
+  const spec = findSpec(input, surroundings);
+  // The worker may stand at a breakpoint while a container starts.
+  return inspectMode() ? { ...spec, startTimeout: LONGEST_TIMER_MS } : spec;
+}
+
+function findSpec(spec: Wrapping["spec"], surroundings: Surroundings): Spec {
   const { root, defaults } = binding().settings;
   if (hasSource(spec)) return parseSpec(spec, { root, defaults });
 

@@ -29,6 +29,8 @@ export function withContainers(Base: RunnerClass): RunnerClass {
       collectors: new Map(),
     };
     if (!settings.testTimeoutIsSet) noteDefaultLimits(runner, runner.config ?? config, binding);
+    // For `aroundEach` and cleanup functions, whose timers stay Vitest's. A call may wait in them for a debugger.
+    if (config.inspector.enabled) (runner.config ?? config).hookTimeout = 0;
     noteCollectors(runner, binding);
     if (canMakeCalls()) noteAssignments(runner);
     callLifecycle(runner);

@@ -3,6 +3,7 @@ import { binding, connect, type Suite, type Test } from "../binding.js";
 import { closeContainers, joinContainers, NoEngine } from "../call/containers.js";
 import { noteCleanup, refuseStaleReads } from "../call/later-hooks.js";
 import { showHints } from "../call/hints.js";
+import { closeDebuggerPort } from "../call/inspect.js";
 import { unreadFailure } from "../call/unread-errors.js";
 import { showServiceLogs } from "../fixtures/failure-logs.js";
 import { flushCoverage } from "../coverage/index.js";
@@ -106,6 +107,7 @@ connect({
 
     async afterFile(): Promise<void> {
       await flushCoverage();
+      await closeDebuggerPort();
       await closeContainers();
     },
   },

@@ -1,5 +1,6 @@
 import type { AnyFunction } from "../../../../shared/src/protocol/roots.js";
 import type { Suite, Test } from "../binding.js";
+import { inspectMode } from "../call/inspect.js";
 import { replacedTimers, timerOf } from "../internals/timers.js";
 import { type Origin, type Scope, startFrom } from "../scope.js";
 import { Clock } from "../clock.js";
@@ -26,7 +27,7 @@ export function onOwnClock(
 
     const origin: Origin = { task, scope: undefined };
     return new Promise((resolve, reject) => {
-      const clock = new Clock(timeout, (exceeded) => {
+      const clock = new Clock(inspectMode() ? Infinity : timeout, (exceeded) => {
         const error = timeoutError(kind, exceeded, stackTraceError);
         abort.abort(error);
         onTimeout?.(args, error);
