@@ -2,8 +2,10 @@ import { availableParallelism } from "node:os";
 import { dirname } from "node:path";
 import type { PoolOptions, TestProject, Vitest } from "vitest/node";
 import { openRun, type OwnRun, type Spec } from "../../container/index.js";
+import { deferred } from "../../channel/deferred.js";
 import { reasonOf } from "../../errors.js";
 import { HostProject } from "../../project/index.js";
+import { attempt } from "../../waiting.js";
 import { addReporter } from "../internals/pool.js";
 import { PoolContainer } from "./container.js";
 import { PodQueue } from "./pod-queue.js";
@@ -51,6 +53,8 @@ export class Fleet {
   readonly #run: OwnRun;
   readonly #slots = new Set<Slot>();
   readonly #removals = new Set<Promise<void>>();
+  /** One for each worker that has a container. It resolves when the worker has stopped. */
+  readonly #releases = new Set<Promise<void>>();
   readonly #closed = new AbortController();
   readonly #pods = new PodQueue<Slot>({
     start: async (spec, signal) => {
@@ -69,7 +73,11 @@ export class Fleet {
     this.#vitest = vitest;
     this.#vitestFolder = dirname(distPath);
     this.#run = openRun(vitest.config.root, this.report);
-    addReporter(vitest, { onTestRunEnd: () => this.#endRun() });
+    addReporter(vitest, {
+      // Listing the tests, as an editor does before it runs them, has no end that a reporter hears of.
+      onTestRunStart: () => this.#forgetRun(),
+      onTestRunEnd: () => this.#endRun(),
+    });
     vitest.onClose(() => this.#close());
   }
 
@@ -92,13 +100,18 @@ export class Fleet {
     slot.files++;
     if (slot.state !== this.state) this.#renew(slot, (container) => container.update(this.#projectFor(spec)));
     else if (known) this.#renew(slot, async ({ connection }) => connection.alive);
+    const released = deferred<void>();
     const release = (): void => {
+      this.#releases.delete(released.promise);
+      released.resolve();
       slot.files--;
       if (!spec.shared) void this.#remove(slot, true);
       if (takesTurns) this.#pods.giveBack(spec, slot);
     };
     try {
-      return { container: (slot.container = await slot.ready), release };
+      const container = (slot.container = await slot.ready);
+      this.#releases.add(released.promise);
+      return { container, release };
     } catch (error) {
       release();
       throw error;
@@ -141,10 +154,19 @@ export class Fleet {
   async #endRun(): Promise<void> {
     this.#pods.cancelStarts();
     for (const problem of this.state.snapshots.write()) this.#fail(problem);
+    // Vitest ends a run without waiting for its last workers to stop.
+    await attempt(this.#vitest.config.teardownTimeout, () => Promise.all(this.#releases));
     // A run that was cancelled may have left a container starting.
-    const idle = [...this.#slots].filter(({ files }) => files === 0);
-    await Promise.all([...idle.map((slot) => this.#fetchOutputs(slot)), ...this.#removals]);
+    const started = [...this.#slots].filter(
+      ({ files, container }) => files === 0 || container?.connection.alive,
+    );
+    await Promise.all([...started.map((slot) => this.#fetchOutputs(slot)), ...this.#removals]);
+    const idle = started.filter(({ files }) => files === 0);
     if (!this.#vitest.config.watch) for (const slot of idle) void this.#remove(slot, false);
+    this.#forgetRun();
+  }
+
+  #forgetRun(): void {
     this.state = new RunState();
     this.#run.forgetImages();
   }
