@@ -168,7 +168,8 @@ export class ContainerWorker implements PoolWorker {
       await abortable(openHostPorts(connection, this.#spec), this.#cancelled.signal),
     ];
     try {
-      if (enabled)
+      // On the host's network the inspector takes the host's port itself.
+      if (enabled && this.#spec.network !== "host")
         ports.push(
           await forwardPort(connection, port || DEFAULT_INSPECTOR_PORT, port || DEFAULT_INSPECTOR_PORT),
         );
