@@ -19,12 +19,19 @@ type Agreement = { readonly content: Content } | { readonly conflict: string };
 /** What a run's containers want written. It is written when all have spoken, and only where they agree. */
 export class SnapshotLedger {
   readonly #views = new Map<string, Map<string, View>>();
+  /** The files that one project has made twice, in two containers and with two contents. */
+  readonly #madeTwice = new Set<string>();
 
   /** Returns why the file cannot be written, if this view is at odds with another. */
   note(path: string, view: View): string | undefined {
     const views = this.#views.get(path) ?? new Map<string, View>();
     this.#views.set(path, views);
     const earlier = views.get(view.project)?.change;
+    const [isNew, wasNew] = [view.change, earlier].map((one) => one && one.before === undefined);
+    if (isNew && wasNew && view.change!.after !== earlier!.after) {
+      this.#madeTwice.add(path);
+      return `Two test files of ${view.project} disagree on a snapshot`;
+    }
     const change = earlier ? { before: earlier.before, after: (view.change ?? earlier).after } : view.change;
     views.set(view.project, { ...view, change });
     const agreement = agree([...views.values()]);
@@ -37,7 +44,7 @@ export class SnapshotLedger {
     for (const [path, byProject] of this.#views) {
       const views = [...byProject.values()];
       const agreement = agree(views);
-      if (!agreement || "conflict" in agreement) continue;
+      if (!agreement || "conflict" in agreement || this.#madeTwice.has(path)) continue;
       try {
         const now = existsSync(path) ? readFileSync(path, "utf8") : undefined;
         if (now === agreement.content) continue;
