@@ -13,9 +13,14 @@ const writes = (path: string, content = '"planted"') => `${prelude}
   test("plants", () => snapshots().saveSnapshotFile(join(__dirname, "${path}"), ${content}));`;
 
 const project = createProject({
-  "vitest.config.ts": poolConfig(`maxWorkers: 2, testTimeout: 60_000, attachmentsDir: "attached",
+  "vitest.config.ts": poolConfig(
+    `maxWorkers: 2, testTimeout: 60_000, attachmentsDir: "attached",
     coverage: { enabled: true, allowExternal: true, reportOnFailure: true, reporter: ["json"] },
-    pool: containerPool({ image: images.node22, project: { exclude: ["private"] }, outputs: ["out", "leads-out/made"] })`),
+    pool: containerPool({ image: images.node22, project: { exclude: ["private"] }, outputs: ["out", "leads-out/made"] })`,
+    "",
+    `resolve: { alias: { "~": import.meta.dirname } }`,
+  ),
+  "../outside/mapped.js": `//# sourceMappingURL=data:application/json,SECRET`,
   "../outside/secret.js": `export default "SECRET";`,
   ".git/config": "SECRET",
   "private/key.js": `export default "SECRET";`,
@@ -27,7 +32,7 @@ const project = createProject({
       expect(await fetched("/own.js?raw")).toContain("own");
       const secret = join(outside, "secret.js");
       const urls = [secret, "/@fs" + secret, "/@id/" + secret, "file://" + secret, "../outside/secret.js", "/../outside/secret.js",
-        "/leads-out/secret.js", "/.git/config", "/private/key.js", "/@id/__x00__" + secret];
+        "/leads-out/secret.js", "/.git/config", "/private/key.js", "/@id/__x00__" + secret, "~" + secret];
       for (const url of urls) for (const query of ["", "?raw", "?inline"]) expect(await fetched(url + query, __filename), url).not.toMatch(/SECRET|U0VDUkVU/);
       expect(await fetched("./secret.js?raw", join(outside, "secret.js"))).not.toContain("SECRET");
       expect(await rpc.resolve(secret, undefined, "ssr")).toBeNull();
@@ -50,6 +55,19 @@ const project = createProject({
   "outside.test.ts": writes("../outside/new.txt"),
   "git.test.ts": writes(".git/hooks/pre-commit"),
   "config.test.ts": writes("package.json"),
+  "loaded.test.ts": `${prelude}
+    test("plants", async () => {
+      await import("./own.js");
+      await snapshots().saveSnapshotFile(join(__dirname, "own.js"), "planted");
+    });`,
+  "frames.test.ts": `${prelude}
+    test("names a frame", () => {
+      throw Object.assign(new Error("red"), { stack: "Error: red\\n    at " + join(outside, "mapped.js") + ":1:1" });
+    });
+    test("names a leak", () => rpc.onAsyncLeaks([
+      { type: "Timeout", filename: __filename, projectName: "",
+        stack: "Error\\n    at f (" + join(outside, "secret.js") + ":1:1)\\n    at g (" + __filename + ":1:1)" },
+    ]));`,
   "script.test.ts": writes("__snapshots__/script.test.ts.snap", '"process.exit()"'),
   "speaks.test.ts": `${prelude} test("for another", () => rpc.onTaskUpdate([["123_0", { state: "pass" }, {}]], []));`,
 });
@@ -66,6 +84,13 @@ test("a container reads nothing outside the project, in .git or that is excluded
   expect(project.read("coverage/coverage-final.json")).not.toContain("secret.js");
 });
 
+test("a stack frame makes the host read no file outside the project", () => {
+  expect(run.failure("names a frame")).toContain("mapped.js");
+  run.passed("names a leak");
+  expect(run.output).toContain("Timeout leaking");
+  expect(run.output).not.toMatch(/"SECRET"/);
+});
+
 test("an import from outside the project says why it fails", () => {
   expect(run.failure("imports")).toContain("secret.js is outside the project");
 });
@@ -73,7 +98,8 @@ test("an import from outside the project says why it fails", () => {
 test.for([
   ["outside.test.ts", "only inside the project"],
   ["git.test.ts", "only inside the project"],
-  ["config.test.ts", "only the modules that it has run"],
+  ["config.test.ts", "only add inline snapshots"],
+  ["loaded.test.ts", "only add inline snapshots"],
   ["script.test.ts", "holds more than snapshots"],
   ["speaks.test.ts", "a test of another file"],
 ])("%s is refused", ([file, reason]) => expect(fileFailure(run, file)).toContain(reason));

@@ -1,11 +1,11 @@
 // All that the pool's worker knows of Vitest beyond `vitest/worker`. The host's half is in vitest/internals/pool.ts.
 import fs from "node:fs";
 import { resolve } from "node:path";
-import { attachedFiles, type FromWorker } from "../../../shared/src/protocol/worker.js";
+import { attachedFiles, type CopiedModule, type FromWorker } from "../../../shared/src/protocol/worker.js";
 import { writeFrame } from "../pipes.js";
 
-// Taken now, because a test may replace it.
-const { readFileSync } = fs;
+// Taken now, because a test may replace them.
+const { readFileSync, statSync } = fs;
 
 export const tellHost: (message: FromWorker, parts?: readonly Uint8Array[]) => void = writeFrame;
 
@@ -42,6 +42,20 @@ export function filesNamedBy({ m: method, a: args = [] }: Call, config: Config):
   const coverage = method === "onAfterSuiteRun" && (args[0] as { coverage?: unknown }).coverage;
   // Vitest 5 passes the name of a file.
   return typeof coverage === "string" ? [readFileSync(coverage)] : [];
+}
+
+/** For a reply of the host, in birpc's form. A module's code is from the host's file, which must still equal ours. */
+export function checkFetched({ r: result }: { r?: unknown }): void {
+  const { file: path, copiedMtimeMs } = Object(result) as CopiedModule;
+  if (!path || copiedMtimeMs === undefined) return;
+  try {
+    // A date loses its last digits on the way.
+    if (Math.abs(statSync(path).mtimeMs - copiedMtimeMs) < 0.01) return;
+  } catch {
+    // It has been removed.
+  }
+  const content = readIfThere(path);
+  tellHost({ type: "module-touched", path }, content ? [content] : []);
 }
 
 /** Vitest puts its snapshot environment, or the user's, in the config. Whatever that writes here, the host is told. */

@@ -10,6 +10,7 @@ import {
 import { readFrames } from "../pipes.js";
 import {
   type Call,
+  checkFetched,
   type Config,
   filesNamedBy,
   tellHost,
@@ -56,8 +57,9 @@ export async function serveVitest(settings: WorkerSettings): Promise<void> {
 
   readFrames(({ message, parts }) => {
     if ((message as ToWorker).type === "ping") return tellHost({ type: "pong" });
-    const request = decodeMessage(parts[0]!) as { type?: string; context: { config: Config } };
+    const request = decodeMessage(parts[0]!) as { type?: string; r?: unknown; context: { config: Config } };
     if (request.type === "start") prepare((config = request.context.config));
+    checkFetched(request);
     for (const listener of listeners) listener(request);
   });
 }

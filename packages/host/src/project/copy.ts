@@ -89,6 +89,11 @@ export class ProjectCopy {
     });
   }
 
+  /** The date of a file that was sent, unless it has been marked as changed since. */
+  mtimeAsSent(hostPath: string): number | undefined {
+    return this.#sent.get(this.pathOf(hostPath))?.mtimeMs;
+  }
+
   /** Says that the container has changed a file in a way that must not outlast the run. */
   markChanged(hostPath: string): void {
     this.#sent.set(this.pathOf(hostPath), { stamp: "" });

@@ -17,6 +17,8 @@ export type FromWorker =
   /** The longest time limit that a test or hook has had. */
   | { readonly type: "limit"; readonly ms: number }
   | { readonly type: "addon"; readonly path: string }
+  /** The file of a fetched module lacks the date with which it was copied. Its part is its content, if it exists. */
+  | { readonly type: "module-touched"; readonly path: string }
   | { readonly type: "snapshot-read"; readonly path: string }
   /** Its parts are the old content and the new. Either may stand for a file that does not exist. */
   | {
@@ -25,6 +27,13 @@ export type FromWorker =
       readonly existed: boolean;
       readonly exists: boolean;
     };
+
+/** What the host adds to a module that a worker has fetched. */
+export interface CopiedModule {
+  readonly file?: string | null;
+  /** The date with which its file was copied into the container, if it was. */
+  readonly copiedMtimeMs?: number;
+}
 
 /** Set on the global object of the pool's worker. */
 export const IN_POOL = Symbol.for("vitest-in-container.pool");

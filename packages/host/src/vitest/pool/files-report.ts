@@ -107,7 +107,9 @@ export class FilesReport {
 
   /** Makes the current file fail, whatever its worker goes on to say. */
   addErrors(errors: readonly Error[]): void {
-    if (errors.length > 0) this.#ownErrors.set(this.#ids.get(this.current!)!, errors.map(this.#reported));
+    const id = this.#ids.get(this.current ?? this.paths[0]!)!;
+    if (errors.length > 0)
+      this.#ownErrors.set(id, [...(this.#ownErrors.get(id) ?? []), ...errors.map(this.#reported)]);
   }
 
   /** Ends a file in place of its worker. The test that was running fails, and those after it are skipped. */

@@ -1,8 +1,10 @@
-import { existsSync, readFileSync } from "node:fs";
+import { existsSync, readFileSync, statSync } from "node:fs";
 import { isAbsolute, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import type { TestError } from "vitest";
 import type { TestProject } from "vitest/node";
+import type { CopiedModule } from "../../../../shared/src/protocol/worker.js";
+import { ContainerError } from "../../errors.js";
 import type { ProjectCopy } from "../../project/index.js";
 import { cachedModule } from "../internals/pool.js";
 import type { CallVitest } from "./files-report.js";
@@ -20,7 +22,11 @@ function pathOf(id: string): string {
     .replace(/^\/@id\//, "")
     .replace(/^(\0|__x00__)/, "")
     .replace(/[?#].*$/s, "");
-  if (plain.startsWith("file:")) return fileURLToPath(plain);
+  try {
+    if (plain.startsWith("file:")) return fileURLToPath(plain);
+  } catch {
+    // No file has this URL.
+  }
   return plain.replace(process.platform === "win32" ? /^\/@fs\// : /^\/@fs(?=\/)/, "");
 }
 
@@ -45,12 +51,13 @@ export class ModuleGate {
 
   /** Whether the id names a file of the host that does not travel. A virtual module names none. */
   isOutside(id: unknown): boolean {
-    const path = resolve(pathOf(String(id)));
-    return existsSync(path) && !this.#copy.survey.includes(path);
+    // A URL's decorations may also be part of a real name.
+    const paths = new Set([resolve(pathOf(String(id))), resolve(String(id))]);
+    return [...paths].some((path) => existsSync(path) && !this.#copy.survey.includes(path));
   }
 
   async fetch(url: string, importer: unknown, environment: string, ...rest: unknown[]): Promise<unknown> {
-    if (!/^(data|https?):/.test(url)) await this.#check(url, importer, environment);
+    if (!/^(data:|https?:\/\/)/.test(url)) await this.#check(url, importer, environment);
     const fetched = (await this.#callVitest(
       "fetch",
       url,
@@ -62,10 +69,27 @@ export class ModuleGate {
     if (externalize && (isAbsolute(externalize) || externalize.startsWith("file:")))
       this.#copy.imagePackages?.check(pathOf(externalize), "loaded");
     if (!file) return fetched;
+    // A plugin may have led Vite to another file than the check foresaw.
+    if (this.isOutside(file)) throw this.#withhold(url, file);
     this.#copy.imagePackages?.check(file, "transformed");
     this.#loaded.add(resolve(file));
     // With `fsModuleCache`, the code is in a file of the host.
-    return tmp ? { ...inlined, file, ...cachedModule(readFileSync(tmp, "utf8")) } : fetched;
+    const module = tmp ? { ...inlined, file, ...cachedModule(readFileSync(tmp, "utf8")) } : fetched;
+    return { ...module, copiedMtimeMs: this.#copy.mtimeAsSent(file) } satisfies CopiedModule;
+  }
+
+  /** For a module whose file has been written or removed in the container. Vite has read the host's all the same. */
+  compare(path: string, content: Uint8Array | undefined): Error[] {
+    const sent = this.#copy.mtimeAsSent(path);
+    // A file that has changed on the host says nothing of what was sent.
+    if (sent === undefined || sent !== statSync(path, { throwIfNoEntry: false })?.mtimeMs) return [];
+    if (content && readFileSync(path).equals(content)) return [];
+    return [
+      new ContainerError(
+        `${path} has been changed in the container, but this file has imported it as the host has it, since Vite reads the host's files.\n` +
+          "Make the module in globalSetup, or have Node load it by listing it in `server.deps.external`.",
+      ),
+    ];
   }
 
   async resolve(id: string, importer: unknown, environment: string): Promise<unknown> {
@@ -91,14 +115,22 @@ export class ModuleGate {
 
   /** Follows the steps by which Vitest gets from a URL to a module, up to where it would read the file. */
   async #check(url: string, importer: unknown, environment: string): Promise<void> {
-    const { pluginContainer, moduleGraph } = this.#project.vite.environments[environment]!;
-    const unwrapped = url.replace(/^\/@id\//, "").replace("__x00__", "\0");
-    const id = url.startsWith("/")
-      ? (await moduleGraph.resolveUrl(unwrapped))[1]
-      : ((await pluginContainer.resolveId(url, this.#importer(importer)))?.id ??
-        (await moduleGraph.resolveUrl(url))[1]);
-    if (!this.isOutside(id)) return;
+    const { pluginContainer, moduleGraph, config } = this.#project.vite.environments[environment]!;
+    const resolved = url.startsWith("/")
+      ? null
+      : await pluginContainer.resolveId(url, this.#importer(importer));
+    // Vitest makes a URL of an id in the root, and resolves that again. If the root lacks the file, the disk's root is tried.
+    const isInRoot = resolved?.id.startsWith(`${config.root}/`);
+    const next = isInRoot ? resolved!.id.slice(config.root.length) : url;
+    const id =
+      resolved && !isInRoot
+        ? resolved.id
+        : (await moduleGraph.resolveUrl(next.replace(/^\/@id\//, "").replace("__x00__", "\0")))[1];
+    if (this.isOutside(id)) throw this.#withhold(url, id);
+  }
+
+  #withhold(url: string, id: string): Error {
     this.#withheld.set(url, pathOf(id));
-    throw new Error(`Failed to load url ${url} (resolved id: ${url}). Does the file exist?`);
+    return new Error(`Failed to load url ${url} (resolved id: ${url}). Does the file exist?`);
   }
 }

@@ -12,6 +12,7 @@ import { hostCoverage } from "./coverage.js";
 import type { CallVitest, FilesReport } from "./files-report.js";
 import { ModuleGate } from "./module-gate.js";
 import type { WorkerProcess } from "./process.js";
+import { confineError } from "./reported-errors.js";
 import type { SnapshotLedger } from "./snapshot-ledger.js";
 import { WorkerSnapshots } from "./snapshots.js";
 
@@ -86,6 +87,8 @@ export class Session {
     const { translator } = this.#around.container;
     if (message.type === "snapshot-read" || message.type === "snapshot-changed")
       return this.#snapshots.note(translator.toHost(message), parts);
+    if (message.type === "module-touched")
+      return this.#report!.addErrors(this.#gate.compare(translator.toHost(message).path, parts[0]));
     const said = Object(translator.toHost(decodeMessage(parts[0]!))) as RpcCall & Response;
     if (said.t !== "q") {
       if (said.type !== this.#awaited?.type) return;
@@ -154,13 +157,12 @@ export class Session {
           this.#countOutput(String((first as { content: unknown }).content).length + BYTES_OF_A_LOG) && pass()
         );
       case "onUnhandledError":
-        // Vitest would mark the task that this names as skipped.
-        if ("taskId" in Object(first) && !report.owns((first as { taskId: unknown }).taskId))
-          Reflect.deleteProperty(first as object, "taskId");
         this.#explain(first);
         return pass();
-      case "resolveSnapshotPath":
       case "onAsyncLeaks":
+        for (const leak of first as unknown[]) this.#explain(leak);
+        return pass();
+      case "resolveSnapshotPath":
       case "onCancel":
       case "getCountOfFailedTests":
       case "onTestBenchmark":
@@ -186,7 +188,13 @@ export class Session {
     return false;
   }
 
+  /** Every error that the process reports passes through here. */
   readonly #explain = (thrown: unknown): void => {
+    confineError(thrown, {
+      isOutside: (path) => this.#gate.isOutside(path),
+      mayWriteSnapshot: (path) => this.#snapshots.writable(path) !== undefined,
+      ownsTask: (id) => this.#report!.owns(id),
+    });
     const error = Object(thrown) as TestError;
     if (typeof error.message !== "string") return;
     const { message, stack } = error;

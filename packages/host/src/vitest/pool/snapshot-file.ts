@@ -16,6 +16,23 @@ export function parseSnapshots(text: string): Map<string, string> | undefined {
   return new Map([...text.matchAll(ENTRY)].map(([, name, value]) => [name!, value!]));
 }
 
+/** The end of a call's arguments, before and after Vitest has put a snapshot there. */
+const WITHOUT_SNAPSHOT = /(?:[\s,]|\/\/.*(?!.)|\/\*(?:[^*]|\*(?!\/))*\*\/)*\)/y;
+const WITH_SNAPSHOT = new RegExp(`[\\s,]*${LITERAL}\\)`, "y");
+
+/** Whether a module's new text differs only by a literal as the last argument of some calls. */
+export function addsInlineSnapshots(before: string, after: string): boolean {
+  const firstMatcher = before.search(/snapshot/i);
+  for (let [old, now] = [0, 0]; ;) {
+    while (old < before.length && before[old] === after[now]) [old, now] = [old + 1, now + 1];
+    if (old === before.length && now === after.length) return true;
+    [WITHOUT_SNAPSHOT.lastIndex, WITH_SNAPSHOT.lastIndex] = [old, now];
+    if (firstMatcher < 0 || firstMatcher > old) return false;
+    if (!WITHOUT_SNAPSHOT.test(before) || !WITH_SNAPSHOT.test(after)) return false;
+    [old, now] = [WITHOUT_SNAPSHOT.lastIndex, WITH_SNAPSHOT.lastIndex];
+  }
+}
+
 /** `model` is a snapshot file, whose first line is kept. */
 export function printSnapshots(snapshots: ReadonlyMap<string, string>, model: string): string {
   const names = [...snapshots.keys()].sort((a, b) => a.localeCompare(b, "en", { numeric: true }));

@@ -5,7 +5,7 @@ import type { Frame } from "../../../../shared/src/protocol/frames.js";
 import type { FromWorker } from "../../../../shared/src/protocol/worker.js";
 import { ContainerError, printable } from "../../errors.js";
 import { type ProjectCopy, slashed, writablePath } from "../../project/index.js";
-import { parseSnapshots } from "./snapshot-file.js";
+import { addsInlineSnapshots, parseSnapshots } from "./snapshot-file.js";
 import type { SnapshotLedger, View } from "./snapshot-ledger.js";
 
 export interface SnapshotSurroundings {
@@ -34,7 +34,7 @@ export class WorkerSnapshots {
       is ? Buffer.from(parts[at] ?? []).toString() : undefined,
     );
     this.#used.set(message.path, { before: earlier ? earlier.before : before, after });
-    if (this.#writable(message.path)) this.#around.copy.markChanged(message.path);
+    if (this.writable(message.path)) this.#around.copy.markChanged(message.path);
   }
 
   /** For the end of a test file. Returns the errors with which that fails. */
@@ -50,8 +50,8 @@ export class WorkerSnapshots {
 
     return used.flatMap(([path, change]) => {
       const shown = printable(slashed(relative(copy.survey.root, path)));
-      const real = this.#writable(path);
-      const isOwn = real !== undefined && real === this.#writable(ownFile);
+      const real = this.writable(path);
+      const isOwn = real !== undefined && real === this.writable(ownFile);
       const refusal = change && this.#refusal({ real, isOwn, path, mayUpdate: mode === "all" }, change);
       if (refusal) return new ContainerError(`The snapshot file ${shown} was not written: ${refusal}.`);
       const conflict = real && ledger.note(real, { project: name, change, unfinished });
@@ -65,7 +65,7 @@ export class WorkerSnapshots {
 
   #refusal(
     file: { real?: string; path: string; isOwn: boolean; mayUpdate: boolean },
-    { after }: NonNullable<View["change"]>,
+    { before = "", after }: NonNullable<View["change"]>,
   ): string | undefined {
     if (!file.real)
       return "a container may write only inside the project, and not in .git, node_modules or what is excluded";
@@ -74,11 +74,13 @@ export class WorkerSnapshots {
       return isSound ? undefined : "it holds more than snapshots";
     }
     if (after === undefined) return "a container may remove only the snapshot file of its test file";
-    if (file.mayUpdate || !existsSync(file.real) || this.#around.hasLoaded(file.path)) return undefined;
-    return "without --update, a container may change only the modules that it has run";
+    if (file.mayUpdate || !existsSync(file.real)) return undefined;
+    if (this.#around.hasLoaded(file.path) && addsInlineSnapshots(before, after)) return undefined;
+    return "without --update, a container may only add inline snapshots to the modules that it has run";
   }
 
-  #writable(path: string): string | undefined {
+  /** The real path, if a container may have a snapshot written there. */
+  writable(path: string): string | undefined {
     const { survey } = this.#around.copy;
     if (!survey.includes(path)) return undefined;
     return [...survey.sources].map((folder) => writablePath(folder, path)).find(Boolean);
