@@ -5,7 +5,6 @@ import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { pathToFileURL } from "node:url";
 import { expect, onTestFailed, test } from "vitest";
-import { images } from "../../images/names.js";
 import { eventually } from "../container/support/engine.js";
 import { freePort } from "../container/support/server.js";
 import { config, createProject, header, runVitest } from "../harness/project.js";
@@ -57,9 +56,9 @@ test("--inspect-brk stops in each call, at source lines, with no time limit", { 
         expect(gross).toBe(60);
       }));
       test("host", async () => {
-        const doubled = await inContainer(images.node18, (value: number) => {
+        const doubled = await inContainer(images.node18, function (value: number) {
           return value * 2;
-        })(net);
+        }.bind(null))(net);
         expect(doubled).toBe(100);
       });
       test("together", async () => {

@@ -1,6 +1,6 @@
 import type { Debugger } from "node:inspector";
 import { createRequire } from "node:module";
-import { inspector } from "../../../shared/src/values/private-fields.js";
+import { inspector, slotOf } from "../../../shared/src/values/private-fields.js";
 import { askHost } from "./host-link.js";
 
 /** Opens this process's inspector to the host, and blocks for a debugger if the host says so. */
@@ -15,6 +15,9 @@ export function admitDebugger(): void {
 
 /** Has an attached debugger stop at the function's first statement, the next time that it is called. */
 export function breakOnCall(fn: object): void {
+  // A bound function has no statement of its own.
+  const target = slotOf(fn, "[[TargetFunction]]");
+  if (target) return breakOnCall(target);
   const own = inspector();
   // It stays enabled: disabling it would discard the counters of V8's block coverage.
   own.post("Debugger.enable");
