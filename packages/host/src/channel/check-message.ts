@@ -6,6 +6,7 @@ const text: Check = (value) => typeof value === "string";
 const flag: Check = (value) => typeof value === "boolean";
 const number: Check = (value) => typeof value === "number";
 const count: Check = (value) => Number.isSafeInteger(value) && (value as number) >= 0;
+const port: Check = (value) => count(value) && (value as number) < 65_536;
 const anything: Check = () => true;
 const matching =
   (pattern: RegExp): Check =>
@@ -36,7 +37,7 @@ const error = shape({ name: text, message: text, stack: text });
 
 const question = union({
   loader: { about: matching(/^(frames|file|module)$/), text, from: optional(text) },
-  debugger: { port: (value) => count(value) && (value as number) < 65_536, id: matching(/^[\da-f-]{36}$/) },
+  debugger: { port, id: matching(/^[\da-f-]{36}$/) },
   hook: { kind: matching(/^onTest(Finished|Failed)$/), index: count, timeout: optional(number) },
   annotate: {
     message: text,
