@@ -1,7 +1,8 @@
 import { existsSync } from "node:fs";
 import Module, { createRequire } from "node:module";
-import { delimiter, dirname, isAbsolute, join } from "node:path";
+import { isAbsolute, join } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
+import { imagePackageFolders } from "../image-packages.js";
 import { moduleError } from "./errors.js";
 import { packageName } from "../../../shared/src/modules/names.js";
 import type { Namespace } from "../../../shared/src/modules/manifest.js";
@@ -38,7 +39,7 @@ export class Image {
   #locate(specifier: string, code: string): { parent: string; target: string } {
     if (isAbsolute(specifier)) return { parent: specifier, target: specifier };
     const name = packageName(specifier);
-    const folders = this.#folders();
+    const folders = imagePackageFolders(this.#workdir);
     const folder = folders.find((candidate) => existsSync(join(candidate, name)));
     if (folder === undefined) {
       throw moduleError(
@@ -52,25 +53,6 @@ export class Image {
     // From inside a package with `exports`, its own name resolves wherever it is installed.
     const hasExports = existsSync(manifest) && createRequire(manifest)(manifest).exports != null;
     return { parent: join(folder, name, "_.cjs"), target: hasExports ? specifier : join(folder, specifier) };
-  }
-
-  #folders(): string[] {
-    const folders: string[] = [];
-    for (let folder = this.#workdir; ; folder = dirname(folder)) {
-      folders.push(join(folder, "node_modules"));
-      if (folder === dirname(folder)) break;
-    }
-    const { NODE_PATH = "", NPM_CONFIG_PREFIX, npm_config_prefix } = process.env;
-    folders.push(...NODE_PATH.split(delimiter).filter(Boolean));
-    const prefixes = [
-      NPM_CONFIG_PREFIX,
-      npm_config_prefix,
-      dirname(dirname(process.execPath)),
-      "/usr/local",
-      "/usr",
-    ];
-    for (const prefix of prefixes) if (prefix) folders.push(join(prefix, "lib/node_modules"));
-    return [...new Set(folders)];
   }
 }
 
