@@ -4,6 +4,7 @@ import { config, header, runVitest } from "../harness/project.js";
 test("a failure for want of something on the host names the way out, to the user alone", async () => {
   const run = await runVitest({
     "greeting.txt": "hello",
+    "repository/.git/config": "",
     "node_modules/adds-global/package.json": `{ "name": "adds-global" }`,
     "node_modules/adds-global/index.js": `globalThis.indexedDB = {};`,
     "a.test.ts": `${header}
@@ -27,8 +28,13 @@ test("a failure for want of something on the host names the way out, to the user
       test("a relative path", there(() => fs.promises.readFile("greeting.txt")));
       test("a hook's folder", there(() => fs.writeFileSync(scratch + "/note", "")));
       test("a file that is nowhere", there(() => fs.readFileSync(tmpdir() + "/no-such-file")));
+      const look = (path, message) => { if (!fs.existsSync(path)) throw new Error(message); };
+      test("a search", there(() => look(scratch, "Cannot find a manifest in " + scratch + ".")));
+      test("a search for .git", inContainer({ image: images.node22, project: true })(() => look("repository/.git", "No .git found in " + process.cwd() + "/repository")));
+      test("a path in another error", there(() => look(scratch, "Bad name: " + scratch)));
+      test("no IPv6", inContainer({ image: images.node22, hostConfig: { Sysctls: { "net.ipv6.conf.lo.disable_ipv6": "1" } } })(() => once(createServer().listen(0, "::1"), "listening")));
       test("a server", there(() => fetch("http://localhost:" + port)));
-      test("a port on which nobody listens", there(() => fetch("http://127.0.0.1:" + closedPort)));
+      test("a port on which nobody listens", there(() => fetch("http://localhost:" + closedPort)));
       test("a package's global", there(() => indexedDB));
       test("a global that is nowhere", there(() => document));
       describe("a hook", () => {
@@ -64,12 +70,19 @@ test("a failure for want of something on the host names the way out, to the user
   expect(run.failure("a hook's folder")).toMatch(
     /\/scratch-\w+ exists on the host.*\nCreate it inside.*`files`.*containerPool/,
   );
+  expect(run.failure("a search")).toMatch(/\/scratch-\w+ exists on the host.*\nCreate it inside/);
+  expect(run.failure("a search for .git")).toMatch(
+    /repository\/.git exists on the host, but no `.git` travels.*\nCreate it/,
+  );
+  expect(run.failure("no IPv6")).toMatch(/no IPv6 loopback.*\n.*Sysctls/);
+  expect(run.failure("a port on which nobody listens")).not.toContain("IPv6");
   expect(run.failure("a server")).toMatch(/The host listens on port (\d+),.*\n.*`hostPorts: \[\1\]`/);
   expect(run.failure("a package's global")).toContain("the package adds-global added `indexedDB`");
   for (const title of ["document", "a class of the DOM"])
     expect(run.failure(title)).toMatch(/The happy-dom environment stays on the host.*\n.*containerPool/);
   for (const title of [
     "a file that is nowhere",
+    "a path in another error",
     "a port on which nobody listens",
     "a global that is nowhere",
     "a misspelt name",

@@ -4,22 +4,26 @@ import { tmpdir } from "node:os";
 import { dirname, isAbsolute, relative, resolve, sep } from "node:path";
 import type { Spec } from "../../container/index.js";
 import { binding, type Suite, type Test } from "../binding.js";
+import { messagesIn, missingIpv6, MOST_ERRORS } from "../error-messages.js";
 import { globalsHistory } from "../host-state/globals/history.js";
 import { worker } from "../internals/module-graph.js";
 
 const POOL = "run the whole file in the container with containerPool()";
-/** A container decides how many errors there are, and how long. */
-const MOST_ERRORS = 16;
+/** A container decides how long a message is, and how many paths it names. */
 const LONGEST_MESSAGE = 8192;
+const MOST_PATHS = 8;
 
 const hintsOfTasks = new WeakMap<Test | Suite, Map<string, string>>();
 
 /** Looks on the host for what these errors missed in the container. That is done now, before a hook removes it. */
 export function noteHints(task: Test | Suite | undefined, spec: Spec, errors: readonly unknown[]): void {
   if (!task) return;
-  for (const message of new Set(errors.slice(0, MOST_ERRORS).flatMap(messagesIn))) {
+  const messages = errors.slice(0, MOST_ERRORS).flatMap(messagesIn);
+  const ipv6 = missingIpv6(messages);
+  for (const message of new Set(messages)) {
     const text = message.slice(0, LONGEST_MESSAGE);
-    const hint = missingFile(text, spec) ?? refusedPort(text) ?? missingGlobal(text);
+    const hint =
+      missingFile(text, spec) ?? namedPath(text, spec) ?? refusedPort(text) ?? missingGlobal(text) ?? ipv6;
     if (hint)
       hintsOfTasks.set(task, (hintsOfTasks.get(task) ?? new Map<string, string>()).set(message, hint));
   }
@@ -38,21 +42,6 @@ export function showHints(task: Test | Suite): void {
   }
 }
 
-/** With those of its causes and members: `fetch` keeps the refused address two levels down. */
-function messagesIn(error: unknown): string[] {
-  const messages: string[] = [];
-  const pending = [error];
-  for (const one of pending) {
-    if (typeof one !== "object" || one === null) continue;
-    const own = (key: string): unknown => Object.getOwnPropertyDescriptor(one, key)?.value;
-    const [message, members] = [own("message"), own("errors")];
-    if (typeof message === "string") messages.push(message);
-    pending.push(...[own("cause"), ...(Array.isArray(members) ? members.slice(0, MOST_ERRORS) : [])]);
-    pending.splice(MOST_ERRORS);
-  }
-  return messages;
-}
-
 function missingFile(message: string, spec: Spec): string | undefined {
   const [, opened, spawned] =
     /ENOENT: no such file or directory, \w+ '([^'\n]+)'|\bspawn(?:Sync)? (\S*\/\S+) ENOENT/.exec(message) ??
@@ -68,13 +57,36 @@ function missingFile(message: string, spec: Spec): string | undefined {
     ? !spec.project && isAbsolute(named)
     : contains(tmpdir(), dirname(path));
   const found = [path, ...(isFolderHostOnly ? [dirname(path)] : [])].find((one) => existsSync(one));
-  if (!found) return undefined;
-  const fix = !isInProject
-    ? `Create it inside the function, copy it in with \`files\`, or ${POOL}, where hooks run too.`
-    : spec.project
-      ? "Check `project.exclude`, or copy it in with `files`."
-      : `Set \`project: true\`, copy it in with \`files\`, or ${POOL}.`;
-  return `${found} exists on the host, but the container has files of its own.\n${fix}`;
+  return found && onlyOnHost(found, spec);
+}
+
+/** For code that looks for a file and, finding none, throws an error of its own. */
+function namedPath(message: string, spec: Spec): string | undefined {
+  // Elsewhere the text of a failed comparison, or a path that the container has too, would get a false hint.
+  if (!/\b(find|found|exists?|missing|no such|locate|resolve)\b/i.test(message)) return undefined;
+  const { root } = binding().settings;
+  const isLeftBehind = (path: string): boolean =>
+    contains(root, path) ? !spec.project || isInGit(path) : contains(tmpdir(), path);
+  const found = [...message.matchAll(/(?<![\w:/\\.])(?:[a-z]:)?[\\/][^\s'"`,:;()]*[^\s'"`,:;().]/gi)]
+    .slice(0, MOST_PATHS)
+    .flatMap(([path]) => (/\.git\b/.test(message) ? [resolve(path, ".git"), resolve(path)] : [resolve(path)]))
+    .find((path) => isLeftBehind(path) && existsSync(path));
+  return found && onlyOnHost(found, spec);
+}
+
+function onlyOnHost(path: string, spec: Spec): string {
+  const fix =
+    !contains(binding().settings.root, path) || isInGit(path)
+      ? `Create it inside the function, copy it in with \`files\`, or ${POOL}, where hooks run too.`
+      : spec.project
+        ? "Check `project.exclude`, or copy it in with `files`."
+        : `Set \`project: true\`, copy it in with \`files\`, or ${POOL}.`;
+  const why = isInGit(path) ? "no `.git` travels with the project" : "the container has files of its own";
+  return `${path} exists on the host, but ${why}.\n${fix}`;
+}
+
+function isInGit(path: string): boolean {
+  return path.split(sep).includes(".git");
 }
 
 function contains(folder: string, path: string): boolean {
