@@ -2,7 +2,7 @@ export type AnyFunction = (this: unknown, ...args: unknown[]) => unknown;
 
 /** What the host captures for one call. */
 export interface CallRoots {
-  /** To globals and builtins. Reviving one makes it, so they come before all that may load a module. */
+  /** To globals and builtins. Reviving one makes it, so they come first, with the modules that make some again. */
   readonly assignments?: unknown[];
   readonly fn: AnyFunction;
   readonly self: unknown;

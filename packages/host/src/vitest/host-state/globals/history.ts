@@ -15,6 +15,8 @@ export interface Assignment {
   readonly descriptor: PropertyDescriptor | undefined;
   /** What was loading when it was made. For "package", code of the user's may have run meanwhile. */
   readonly during: "project" | "package" | undefined;
+  /** For "project": when the import began that made it. */
+  readonly importedAt: Moment | undefined;
 }
 
 /** All that had been assigned at one moment. */
@@ -106,7 +108,13 @@ export class GlobalsHistory implements LoadObserver {
     return last;
   }
 
+  /** The project's modules that the import which began at this moment evaluated, in the order in which it met them. */
+  modulesOf(importedAt: Moment | undefined): string[] {
+    return [...this.#loadedAt].flatMap(([id, at]) => (at === importedAt && this.sources.has(id) ? [id] : []));
+  }
+
   #look(during: Assignment["during"] = this.#loadingSince && "project", note?: OnChange): void {
+    const importedAt = during === "project" ? this.#loadingSince : undefined;
     this.watcher.look((holder, key, before, descriptor) => {
       note?.(holder, key, before, descriptor);
       const earlier = this.#assignments.find((one) => one.holder === holder && one.key === key);
@@ -114,7 +122,7 @@ export class GlobalsHistory implements LoadObserver {
       const others = this.#assignments.filter((one) => one !== earlier);
       this.#assignments = isSame(original, descriptor)
         ? others
-        : [...others, { holder, key, original, descriptor, during }];
+        : [...others, { holder, key, original, descriptor, during, importedAt }];
     });
   }
 

@@ -7,6 +7,7 @@ import { stubbedGlobalNames } from "../../internals/expect-state.js";
 import { loadedModules } from "../../internals/loaded-modules.js";
 import { assignedEnv } from "./env.js";
 import { type Assignment, globalsHistory, type Moment } from "./history.js";
+import { mentions } from "./mentions.js";
 import { originalValueOf, usersAssignments } from "./travels.js";
 
 /** The assignments to globals and builtins that one call takes along. */
@@ -21,6 +22,8 @@ export class SentGlobals {
   readonly #originals = new Map<unknown, StandIns["unassigned"]>();
   #atLoad: Moment | undefined;
   #inForceAtLoad: readonly Assignment[] = [];
+  /** Those of them that shipped modules will make again, each with the modules to load for that. */
+  readonly #remade = new Map<Assignment, readonly string[]>();
 
   constructor() {
     const assignments = usersAssignments(this.#now.assignments);
@@ -50,18 +53,34 @@ export class SentGlobals {
     this.#inForceAtLoad = usersAssignments(this.#atLoad?.assignments ?? []);
     const missing = this.#inForceAtLoad.filter((assignment) => !this.sent.includes(assignment));
     for (const assignment of missing) this.#add(assignment);
-    return missing.length > 0;
+    const known = this.#remade.size;
+    for (const assignment of this.#inForceAtLoad) {
+      const makers = shippedMakersOf(assignment, moduleIds);
+      if (makers) this.#remade.set(assignment, makers);
+    }
+    return missing.length > 0 || this.#remade.size > known;
   }
 
   /** Those that modules met come first, since a later one's value may make a module load. */
   roots(): Pick<CallRoots, "assignments"> {
-    return this.sent.length > 0 ? { assignments: [...new Set([...this.#inForceAtLoad, ...this.sent])] } : {};
+    if (this.sent.length === 0) return {};
+    const modules = loadedModules();
+    const atLoad = this.#inForceAtLoad.flatMap((assignment, index, all): unknown[] => {
+      const { importedAt } = assignment;
+      // The container must have noted all that an import assigns before it loads, to undo that after the call.
+      if (!importedAt || all[index + 1]?.importedAt === importedAt) return [assignment];
+      const makers = all.flatMap((one) => (one.importedAt === importedAt && this.#remade.get(one)) || []);
+      return [assignment, ...makers.flatMap((id) => modules.get(id)?.namespace ?? [])];
+    });
+    return { assignments: [...new Set([...atLoad, ...this.sent])] };
   }
 
   settings(ownEnv: readonly string[]): Pick<CallSettings, "assignedEnv" | "globalsAtLoad"> {
     return {
       assignedEnv: assignedEnv(this.#now, this.#atLoad, ownEnv),
-      globalsAtLoad: this.#inForceAtLoad.map((assignment) => this.sent.indexOf(assignment)),
+      globalsAtLoad: this.#inForceAtLoad
+        .filter((assignment) => !this.#remade.has(assignment))
+        .map((assignment) => this.sent.indexOf(assignment)),
     };
   }
 
@@ -139,6 +158,19 @@ export class SentGlobals {
         this.#addOriginal(member, { ...place, path: [...place.path, key] });
     }
   }
+}
+
+/**
+ * If the module that made an assignment ships, what ships of the import that loaded it. Given the host's value, that
+ * module would meet its own work: a list that it adds to, or a mark that it has been loaded before.
+ */
+function shippedMakersOf({ key, importedAt }: Assignment, shipped: readonly string[]): string[] | undefined {
+  const history = globalsHistory();
+  const ids = history.modulesOf(importedAt);
+  const name = typeof key === "symbol" ? (key.description ?? "") : String(key);
+  const suspects = ids.filter((id) => mentions(history.sources.get(id)!, name));
+  const shipsMaker = suspects.length > 0 && suspects.every((id) => shipped.includes(id));
+  return shipsMaker ? ids.filter((id) => shipped.includes(id)) : undefined;
 }
 
 const FIX = "Assign it inside the function, or run the whole file in the container with containerPool().";
