@@ -1,9 +1,11 @@
 import { expect, test } from "vitest";
+import { launchInPod } from "../../packages/host/src/container/kubernetes/launch.js";
 import { manifestOf } from "../../packages/host/src/container/kubernetes/pod/manifest.js";
 import { overlay } from "../../packages/host/src/container/kubernetes/pod/overlay.js";
 import { amountOf } from "../../packages/host/src/container/kubernetes/pod/quantity.js";
 import { lacksProgram } from "../../packages/host/src/container/kubernetes/pod/startup.js";
 import { parseSpec } from "../../packages/host/src/container/spec/parse.js";
+import { parseServiceSpec } from "../../packages/host/src/services/spec/parse.js";
 
 const parse = (options: object, defaults = {}) =>
   parseSpec({ image: "node:22", kubernetes: true, ...options }, { root: "/project", defaults });
@@ -31,6 +33,17 @@ test.for<[object, RegExp]>([
   [withPod({ containers: [{ name: "test", command: ["true"] }] }), /cannot set `command`.*`entrypoint`/],
 ])("a pod refuses %o", ([options, message]) => {
   expect(() => parse(options)).toThrow(message);
+});
+
+test("services and `keepFailed` are refused with the way out", async () => {
+  const run: any = { root: "/project", defaults: {} };
+  expect(() => parseServiceSpec({ image: "redis", kubernetes: true }, run)).toThrow(
+    /no `kubernetes`[^]*`hostPorts`/,
+  );
+  const options = { script: "", keepable: true, signal: new AbortController().signal };
+  await expect(launchInPod({} as any, parse({}), options)).rejects.toThrow(
+    /`keepFailed` cannot keep a pod.*Turn it off/,
+  );
 });
 
 test("a default is refused as the spec's own would be, unless the spec opts out of pods", () => {

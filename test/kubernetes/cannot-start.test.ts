@@ -1,0 +1,144 @@
+import { once } from "node:events";
+import { createServer } from "node:http";
+import type { AddressInfo } from "node:net";
+import { delimiter } from "node:path";
+import { setTimeout } from "node:timers/promises";
+import { describe, test } from "vitest";
+import { inContainer } from "vitest-in-container";
+import { images } from "../../images/names.js";
+import { api, createNamespace, documentedRole, until, writeKubeconfig } from "./admin.js";
+
+/** A namespace that specs reach by a context of its name, and a way to start a pod there. */
+async function place(role?: object) {
+  const namespace = await createNamespace(role);
+  const file = writeKubeconfig(namespace.config({ context: namespace.name }));
+  process.env.KUBECONFIG = [process.env.KUBECONFIG ?? [], file].flat().join(delimiter);
+  const start = ({ kubernetes = {}, ...spec }: any = {}, ms = 0) =>
+    inContainer({ image: images.node22, ...spec, kubernetes: { context: namespace.name, ...kubernetes } })(
+      () => new Promise((resolve) => globalThis.setTimeout(resolve, ms, "ran")),
+    )();
+  return { ...namespace, start };
+}
+
+// `startTimeout` is longer than a test may take, so none of these passes by running out of time.
+describe.concurrent("a pod that never will start says why", () => {
+  test("an image that the registry lacks", async ({ expect }) => {
+    await using registry = createServer((request, response) =>
+      request.url === "/v2/"
+        ? response.end()
+        : response
+            .writeHead(404, { "Content-Type": "application/json" })
+            .end(`{"errors":[{"code":"MANIFEST_UNKNOWN","message":"manifest unknown"}]}`),
+    );
+    await once(registry.listen(0, "127.0.0.1"), "listening");
+    const image = `localhost:${(registry.address() as AddressInfo).port}/app:1`;
+    const { start, emptied } = await place();
+    await expect(start({ image })).rejects.toThrow(
+      /its node cannot pull localhost:\d+\/app:1: .*manifest unknown[^]*imagePullSecrets/,
+    );
+    registry.closeAllConnections();
+    await expect(start({ image, pull: "never" })).rejects.toThrow(/its node lacks .*`pull` is "never"/);
+    await emptied();
+  });
+
+  test("no Node, and none to borrow", async ({ expect }) => {
+    const { start, emptied } = await place();
+    await expect(start({ image: images.busybox, runtime: images.busybox })).rejects.toThrow(
+      /There is no Node in .*none to borrow/,
+    );
+    await emptied();
+  });
+
+  test("no node for it", async ({ expect }) => {
+    const { start, emptied } = await place();
+    await Promise.all([
+      expect(start({ memory: "900g" })).rejects.toThrow(/unschedulable.*Insufficient memory/),
+      expect(start({ platform: "linux/s390x" })).rejects.toThrow(/unschedulable.*didn't match/),
+    ]);
+    await emptied();
+  });
+
+  test("a quota that it can never meet", async ({ expect }) => {
+    const { start, setQuota } = await place();
+    await setQuota({ "limits.memory": "500Mi" });
+    await expect(start({ memory: "1g" })).rejects.toThrow(
+      /exceeded quota: small, requested: limits.memory=1Gi[^]*Ask for less/,
+    );
+    await expect(start()).rejects.toThrow(/must specify limits.memory[^]*Set `resources`/);
+  });
+
+  test("a quota that others have used up", async ({ expect }) => {
+    const { start, setQuota, core } = await place();
+    await setQuota({ pods: "1" });
+    const containers = [{ name: "other", image: images.busybox }];
+    await api("POST", `${core}/pods`, {
+      metadata: { name: "other" },
+      spec: { nodeSelector: { a: "b" }, containers },
+    });
+    await expect(start()).rejects.toThrow(/exceeded quota: small, requested: pods=1, used: pods=1/);
+  });
+
+  test("a namespace that the Role is not for", async ({ expect }) => {
+    const { start } = await place();
+    await expect(start({ kubernetes: { namespace: "default" } })).rejects.toThrow(
+      /cannot create resource "pods" .* in the namespace "default"\nGrant the Role/,
+    );
+  });
+
+  test("a Role without attach", async ({ expect }) => {
+    const role = documentedRole();
+    const { start, emptied } = await place({
+      ...role,
+      rules: role.rules.filter(({ resources }: any) => resources[0] !== "pods/attach"),
+    });
+    await expect(start()).rejects.toThrow(/Cannot attach .* resource "pods\/attach"[^]*Grant the Role/);
+    await emptied();
+  });
+
+  test("an overlay that is wrong", async ({ expect }) => {
+    const { start, emptied } = await place();
+    await expect(start({ kubernetes: { pod: { dnsPolicy: "Sometimes" } } })).rejects.toThrow(
+      /spec.dnsPolicy: Unsupported value[^]*`kubernetes.pod`/,
+    );
+    await expect(start({ kubernetes: { pod: { securityContext: { runAsNonRoot: true } } } })).rejects.toThrow(
+      /image will run as root/,
+    );
+    await emptied();
+  });
+});
+
+describe.concurrent("a pod that may yet start waits", () => {
+  test("for a test pod that holds the quota, however long that takes", async ({ expect }) => {
+    const { start, setQuota, pods } = await place();
+    await setQuota({ pods: "1" });
+    const first = start({}, 22_000);
+    await until("the first pod", async () => (await pods())[0]);
+    expect(await Promise.all([first, start()])).toEqual(["ran", "ran"]);
+  });
+
+  test("for a node that an autoscaler has promised", async ({ expect }) => {
+    const { start, pods, core, name } = await place();
+    const started = start({ kubernetes: { pod: { nodeSelector: { [name]: "yes" } } } });
+    const { metadata } = await until("the pod", async () => (await pods())[0]);
+    const involvedObject = { kind: "Pod", namespace: name, name: metadata.name };
+    await api("POST", `${core}/events`, {
+      metadata: { name: "promise" },
+      involvedObject,
+      reason: "TriggeredScaleUp",
+    });
+    await Promise.race([started, setTimeout(24_000)]);
+    await api("PATCH", "/api/v1/nodes/localhost", { metadata: { labels: { [name]: "yes" } } });
+    expect(await started).toBe("ran");
+  });
+
+  test("until `startTimeout`, and then says for what", async ({ expect }) => {
+    const { start } = await place();
+    const pod = {
+      volumes: [{ name: "settings", configMap: { name: "absent" } }],
+      containers: [{ name: "test", volumeMounts: [{ name: "settings", mountPath: "/settings" }] }],
+    };
+    await expect(start({ startTimeout: 25_000, kubernetes: { pod } })).rejects.toThrow(
+      /did not start within 25 s: .*configmap "absent" not found/,
+    );
+  });
+});
