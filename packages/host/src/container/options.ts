@@ -1,15 +1,31 @@
 import type { HostConfig as EngineHostConfig } from "dockerode";
 
 /** A started container from dockerode, Testcontainers or `startContainer()`. */
-export type StartedContainer = { readonly id: string } | { getId(): string };
+export type StartedContainer =
+  | {
+      /** The engine's id of the container. */
+      readonly id: string;
+    }
+  | {
+      /** Gives the engine's id of the container. */
+      getId(): string;
+    };
 
-/** A file from the project root, or the name of one of the host's environment variables. */
-export type BuildSecret = { file: string } | { environment: string };
+/** Where a secret comes from. Its lines are masked in the output of a failed step. */
+export type BuildSecret =
+  | {
+      /** A path from the project root. The file is left out of the context. */
+      file: string;
+    }
+  | {
+      /** The name of one of the host's environment variables. */
+      environment: string;
+    };
 
 export interface BuildOptions {
-  /** The context folder, from the project root. */
+  /** The context folder, from the project root. `.dockerignore` or `<dockerfile>.dockerignore` applies. */
   context: string;
-  /** Its path from the context folder. Default: `"Dockerfile"`. */
+  /** Its path from the context folder, outside which it may lie. Default: `"Dockerfile"`. */
   dockerfile?: string;
   /** The stage to build. Default: the last. */
   target?: string;
@@ -19,57 +35,105 @@ export interface BuildOptions {
   secrets?: Record<string, BuildSecret>;
 }
 
-export type FileSource = ({ content: string | Uint8Array } | { from: string }) & {
-  /** Default: the source's, or `0o644` for `content`. */
+export type FileSource = (
+  | {
+      /** What the file holds. */
+      content: string | Uint8Array;
+    }
+  | {
+      /** A file, or a folder that is merged into the path, from the project root. Links inside a folder stay links. */
+      from: string;
+    }
+) & {
+  /** The mode of every file. Default: the source's, or `0o644` for `content`. */
   mode?: number;
-  /** A user, with an optional group: `"node"`, `1000`, `"1000:1000"`. Default: root. */
+  /** A user, with an optional group: `"node"`, `1000`, `"1000:1000"`. It also owns new parent folders. Default: root. */
   owner?: string | number;
 };
 
+interface Named {
+  /** Its name on the engine. */
+  readonly name: string;
+}
+
+interface TmpfsOptions {
+  /** Bytes, or a size such as `"64m"`. Default: the engine's. */
+  size?: number | string;
+  /** The folder's mode. Default: `0o1777`. */
+  mode?: number;
+}
+
 export type Mount =
-  | { bind: string; readOnly?: boolean }
-  | { volume: string | { readonly name: string }; readOnly?: boolean }
-  | { tmpfs: true | { size?: number | string; mode?: number } };
+  | {
+      /** An existing path on the engine's machine. For a remote engine, use `files` instead. */
+      bind: string;
+      /** Whether the container is kept from writing to it. Default: `false`. */
+      readOnly?: boolean;
+    }
+  | {
+      /** A name, whose volume is created if it is missing and then stays, or the result of `createVolume()`. */
+      volume: string | Named;
+      /** Whether the container is kept from writing to it. Default: `false`. */
+      readOnly?: boolean;
+    }
+  | {
+      /** A folder in memory. */
+      tmpfs: true | TmpfsOptions;
+    };
 
 /** The Engine API's `HostConfig`, without the fields that cleanup and the channel depend on. */
 export type HostConfig = Omit<EngineHostConfig, "AutoRemove" | "RestartPolicy" | "LogConfig"> & {
+  /** Passed on to the container's runtime. Default: none. */
   Annotations?: Record<string, string>;
+  /** Whose cgroup namespace the container has. Default: the engine's. */
   CgroupnsMode?: "private" | "host";
 };
 
 /** What describes any container, whether a test runs in it or talks to it. */
 export interface ContainerOptions {
-  /** An image name, with an optional tag or digest. */
+  /** An image name, with an optional tag or digest. Default: for `inContainer`, the test's row; for a preset, its own. */
   image?: string;
-  /** A context folder from the project root, or a build's options. */
+  /** A context folder from the project root, or a build's options, instead of `image`. Default: none. */
   build?: string | BuildOptions;
   /** A name for the image that `build` makes. Default: a name of ours, which `clean` removes. */
   tag?: string;
-  /** When to pull. Default: `"missing"`. */
+  /**
+   * `"missing"` pulls an image that the engine lacks for `platform`. `"always"` pulls once in each run, and builds as
+   * with `docker build --pull`. `"never"` fails instead, but a build still pulls its base images. Default: `"missing"`.
+   */
   pull?: "missing" | "always" | "never";
-  /** A prefix for Docker Hub names in `image` and `runtime`, but not in a Dockerfile. Default: `""`, which is none. */
+  /**
+   * A prefix for Docker Hub names in `image` and `runtime`, but not in a Dockerfile. Unless the engine has `node:22`,
+   * that is pulled as `<mirror>/node:22`, or else `<mirror>/library/node:22`. Default: `""`, which is none.
+   */
   mirror?: string;
   /** Variables, added to the image's. Default: none. */
   env?: Record<string, string>;
-  /** Files of variables in Compose's syntax, from the project root. `env` wins over them. Default: none. */
+  /**
+   * Files of variables in Compose's syntax, from the project root. `env` and a preset's variables win over them.
+   * `$NAME` reads a variable of the host, and is an error if that is unset. Default: none.
+   */
   envFile?: string | string[];
   /** A name or a number, with an optional group. Default: the image's. */
   user?: string;
-  /** An absolute path. A missing one is created, and belongs to the user. Default: the image's. */
+  /** An absolute path. A missing one is created, and outside a mount belongs to the user. Default: the image's. */
   workdir?: string;
-  /** Such as `"linux/arm64"`. Default: the engine's. */
+  /** Such as `"linux/arm64"`. A foreign one needs an emulator. Default: the engine's. */
   platform?: string;
-  /** Makes the root file system read-only. Default: `false`. */
+  /** Makes the root file system read-only. `files` still arrive. Default: `false`. */
   readOnly?: boolean;
-  /** Bytes, or a size such as `"512m"`. Default: no limit. */
+  /** Bytes, or a size such as `"512m"`. An engine without memory cgroups ignores it. Default: no limit. */
   memory?: number | string;
   /** What to copy in, keyed by the path in the container. Default: nothing. */
   files?: Record<string, FileSource>;
   /** Keyed by the path in the container. Default: none. */
   mounts?: Record<string, Mount>;
   /** `"none"`, `"host"`, a network's name, or the result of `createNetwork()`. Default: the engine's. */
-  network?: string | { readonly name: string };
-  /** Engine API fields such as `ShmSize` and `CapAdd`, laid over ours. Default: none. */
+  network?: string | Named;
+  /**
+   * Engine API fields such as `ShmSize` and `CapAdd`, laid over ours. `Mounts`, `Tmpfs` and `PortBindings` add to ours.
+   * `AutoRemove`, `RestartPolicy` and `LogConfig` are refused. Default: none.
+   */
   hostConfig?: HostConfig;
   /** The image to borrow Node from, where the target has none. Default: `node:<the host's major version>-slim`. */
   runtime?: string;
@@ -89,10 +153,22 @@ export interface KubernetesOptions {
   pod?: object;
 }
 
+export interface ProjectOptions {
+  /** Patterns as in .dockerignore. `.git` never travels. Default: none. */
+  exclude?: string[];
+}
+
 export interface InContainerOptions extends ContainerOptions {
-  /** Returns a started container to run in, instead of `image` or `build`. */
+  /**
+   * Returns a started container of the run's engine to run in, instead of `image` or `build`. It is removed afterwards.
+   * `env`, `envFile`, `user`, `workdir` and `files` apply to it, and `runtime`, `pull` and `mirror` to a borrowed Node.
+   * Options that are fixed at creation are refused, or left out if they are the plugin's defaults. Default: none.
+   */
   factory?: () => StartedContainer | PromiseLike<StartedContainer>;
-  /** `true` starts the test process through the image's ENTRYPOINT, and an array replaces that. Default: `false`. */
+  /**
+   * `true` starts the test process through the image's ENTRYPOINT, and an array replaces that. This costs two more
+   * Node processes. The entrypoint's output shows only if the container fails. Default: `false`.
+   */
   entrypoint?: boolean | readonly string[];
   /** Runs in a pod instead of on an engine. The cluster is found as kubectl finds it. Default: `false`. */
   kubernetes?: boolean | KubernetesOptions;
@@ -102,14 +178,20 @@ export interface InContainerOptions extends ContainerOptions {
   shared?: boolean;
   /**
    * Puts the project's files and packages in the container, and loads packages as files instead of bundling them.
-   * `exclude` takes patterns as in .dockerignore. Default: `false`; in the pool it is always on.
+   * Default: `false`; in the pool it is always on.
    */
-  project?: boolean | { exclude?: string[] };
+  project?: boolean | ProjectOptions;
   /**
    * Where the project's packages come from: the host's node_modules, a command that runs once in the image,
    * or the image's own with dev dependencies from the host. Default: `"host"`.
    */
-  packages?: "host" | "image" | { install: string };
+  packages?:
+    | "host"
+    | "image"
+    | {
+        /** Such as `"npm ci"`. It is run in the project by `/bin/sh`, without `NODE_ENV`. */
+        install: string;
+      };
   /** Files and folders of the project, relative to its root, that are copied back to the host. Default: none. */
   outputs?: string[];
   /**

@@ -14,10 +14,11 @@ import { openVolume } from "./volumes.js";
 export { connectionOf, optionsToRunIn } from "./registry.js";
 export type * from "./spec/types.js";
 
-/** Starts a container for a test to talk to, and resolves once it is ready. */
+/** Starts a database server, which has `createDatabase()`, and resolves once it is ready. */
 export function startContainer<Details>(
   options: DatabaseServerOptions<Details>,
 ): Promise<DatabaseServer<Details>>;
+/** Starts a container for a test to talk to, and resolves once it is ready. */
 export function startContainer<Details = object>(
   options: string | ServiceOptions<Details>,
 ): Promise<Service<Details>>;

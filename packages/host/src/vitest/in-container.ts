@@ -19,8 +19,12 @@ type Wrapped<Args extends unknown[], Result> = (...args: Args) => Promise<Awaite
 /** Makes a function run in a container. Each call of the result is one run there. */
 export type Wrapper = <Args extends unknown[], Result>(fn: Body<Args, Result>) => Wrapped<Args, Result>;
 
-/** With no image, build or factory, the image is a row's `image`, a row that is a string, or the fixture `image`. */
+/**
+ * Gives a wrapper that makes a function run in a container. With no image, build or factory, the image is the first
+ * argument's or a row's `image`, a row that is a string, the fixture `image`, or a first argument that is a string.
+ */
 export function inContainer(spec?: ContainerSpec): Wrapper;
+/** The same as `inContainer(spec)(fn)`. */
 export function inContainer<Args extends unknown[], Result>(
   spec: ContainerSpec,
   fn: Body<Args, Result>,

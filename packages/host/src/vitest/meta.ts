@@ -1,14 +1,31 @@
-/** One call in a container, as `task.meta.containers` lists it. */
+/**
+ * One call in a container, as `task.meta.containers` lists it, or the container of a file in the pool.
+ * A call that failed early has only `image` and the phases that it finished.
+ */
 export interface ContainerMeta {
   /** The image as the spec names it. */
   image: string;
-  /** These are missing if the container did not start. */
+  /** The container's id. */
   id?: string;
+  /** The image's digest. */
   digest?: string;
+  /** The version of the Node that ran it. */
   node?: string;
+  /** The image that this Node came from, if it was borrowed. */
   nodeBorrowedFrom?: string;
   /** Milliseconds that the call waited in each phase. Work that was done ahead or meanwhile does not show. */
-  phases: { capture?: number; image?: number; start?: number; bundle?: number; run?: number };
+  phases: {
+    /** Reading the function and its values. */
+    capture?: number;
+    /** Pulling or building. */
+    image?: number;
+    /** Starting the container. */
+    start?: number;
+    /** Bundling the modules. */
+    bundle?: number;
+    /** Running the function. */
+    run?: number;
+  };
 }
 
 /** What Vitest calls the container pool. A file that has run in it has its container on the file's meta. */
@@ -19,6 +36,7 @@ export const WATCHED_PATHS = "containerInputs";
 
 declare module "vitest" {
   interface TaskMeta {
+    /** On a test, each call of its last try. On a file in the pool, its container. */
     containers?: ContainerMeta[];
   }
 }

@@ -16,7 +16,8 @@ const flags = [
 
 /**
  * Headless Chromium. Give `url` to Playwright's `connectOverCDP()`, or to Puppeteer's `connect()` as `browserURL`.
- * `command` adds flags. Another `image` must take flags as its command, and serve DevTools on port 9222.
+ * Its addresses are IP addresses, because DevTools refuses names. `command` adds flags. An `image` other than
+ * `chromedp/headless-shell:stable` must take flags as its command, and serve DevTools on port 9222.
  */
 export function chromium(options: PresetOptions<Endpoint> = {}): ServiceOptions<Endpoint> {
   const [, { command = [], ...rest }] = split<Endpoint, Record<never, string>>(options, {});

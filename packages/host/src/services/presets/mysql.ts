@@ -4,14 +4,23 @@ import type { DatabaseServerOptions, ExecResult } from "../spec/types.js";
 import { overlay, split, type PresetOptions } from "./preset.js";
 import { newDatabaseName, sqlDetails, type SqlDetails } from "./sql.js";
 
-const defaults = { username: "test", password: "test", database: "test" };
-type Options = PresetOptions<SqlDetails, typeof defaults>;
+type Settings = {
+  /** The user to create. Default: `"test"`. */
+  username: string;
+  /** That user's password, and root's. Default: `"test"`. */
+  password: string;
+  /** The database to create. Default: `"test"`. */
+  database: string;
+};
 
-/** MySQL. `password` is also root's. */
+const defaults: Settings = { username: "test", password: "test", database: "test" };
+type Options = PresetOptions<SqlDetails, Settings>;
+
+/** MySQL, by default `mysql:8.4`. Its settings refuse characters that the image does not escape. */
 export const mysql = (options: Options = {}): DatabaseServerOptions<SqlDetails> =>
   server("mysql:8.4", options);
 
-/** MariaDB. `password` is also root's. */
+/** MariaDB, by default `mariadb:11`. Its settings refuse characters that the image does not escape. */
 export const mariadb = (options: Options = {}): DatabaseServerOptions<SqlDetails> =>
   server("mariadb:11", options);
 
@@ -22,7 +31,7 @@ const client =
 const asRoot = (sql: string): string[] => ["sh", "-c", client, "sh", `--execute=${sql}`];
 
 function server(image: string, options: Options): DatabaseServerOptions<SqlDetails> {
-  const [{ username, password, database }, rest] = split<SqlDetails, typeof defaults>(options, defaults);
+  const [{ username, password, database }, rest] = split<SqlDetails, Settings>(options, defaults);
   checkSettings({ username, password, database }, String(rest.image), image);
   const detailsOf = sqlDetails("mysql", 3306, { username, password });
 
@@ -62,7 +71,7 @@ function server(image: string, options: Options): DatabaseServerOptions<SqlDetai
  * The official images paste these settings into SQL as they are, and MySQL's also pastes the password between double
  * quotes in an option file. The server would fail to start, or get another value. Only MariaDB's escapes the password.
  */
-function checkSettings(settings: typeof defaults, image: string, presetImage: string): void {
+function checkSettings(settings: Settings, image: string, presetImage: string): void {
   const isMariadb = /mariadb/.test(/mariadb|mysql/.test(image) ? image : presetImage);
   const unsafe = {
     // MySQL's sets no locale, so its client reads names as Latin-1.

@@ -1,7 +1,7 @@
 import type { ServiceOptions } from "../spec/types.js";
 import { endpoint, overlay, split, type Endpoint, type PresetOptions } from "./preset.js";
 
-/** nginx. It serves /usr/share/nginx/html and reads /etc/nginx/conf.d; fill those with `files`. */
+/** nginx, by default `nginx:stable`. It serves /usr/share/nginx/html and reads /etc/nginx/conf.d; fill those with `files`. */
 export function nginx(options: PresetOptions<Endpoint> = {}): ServiceOptions<Endpoint> {
   const preset: ServiceOptions<Endpoint> = {
     image: "nginx:stable",

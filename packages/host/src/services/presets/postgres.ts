@@ -3,11 +3,22 @@ import { runStatement } from "./postgres-statement.js";
 import { overlay, split, type PresetOptions } from "./preset.js";
 import { newDatabaseName, sqlDetails, type SqlDetails } from "./sql.js";
 
-const defaults = { username: "test", password: "test", database: "test", template: "template1" };
+type Settings = {
+  /** The user to create. Default: `"test"`. */
+  username: string;
+  /** That user's password. Default: `"test"`. */
+  password: string;
+  /** The database to create. Default: `"test"`. */
+  database: string;
+  /** What `createDatabase()` copies. No client may be connected to it. Default: `"template1"`. */
+  template: string;
+};
 
-/** PostgreSQL. Each `createDatabase()` is a copy of the database `template`. */
+const defaults: Settings = { username: "test", password: "test", database: "test", template: "template1" };
+
+/** PostgreSQL, by default `postgres:17`. Each `createDatabase()` is a copy of the database `template`. */
 export function postgres(
-  options: PresetOptions<SqlDetails, typeof defaults> = {},
+  options: PresetOptions<SqlDetails, Settings> = {},
 ): DatabaseServerOptions<SqlDetails> {
   const [{ username, password, database, template }, rest] = split(options, defaults);
   const detailsOf = sqlDetails("postgres", 5432, { username, password });

@@ -7,12 +7,16 @@ export type PresetOptions<Details, Settings = object> = Omit<ServiceOptions<Deta
   Partial<Settings>;
 
 export interface Credentials {
+  /** The user to log in as. */
   readonly username: string;
+  /** That user's password. */
   readonly password: string;
 }
 
 export interface Endpoint {
+  /** The server's main port, at `host`. */
   readonly port: number;
+  /** The server's address, with the login and the database if it has them. */
   readonly url: string;
 }
 

@@ -2,10 +2,18 @@ import type { ServiceOptions } from "../spec/types.js";
 import { endpoint, overlay, split, type Credentials, type Endpoint, type PresetOptions } from "./preset.js";
 
 type Details = Endpoint & Credentials;
-const defaults = { username: "test", password: "test" };
 
-/** RabbitMQ, with the virtual host "/". */
-export function rabbitmq(options: PresetOptions<Details, typeof defaults> = {}): ServiceOptions<Details> {
+type Settings = {
+  /** The user to create. Default: `"test"`. */
+  username: string;
+  /** That user's password. Default: `"test"`. */
+  password: string;
+};
+
+const defaults: Settings = { username: "test", password: "test" };
+
+/** RabbitMQ, by default `rabbitmq:4`, with the virtual host "/". */
+export function rabbitmq(options: PresetOptions<Details, Settings> = {}): ServiceOptions<Details> {
   const [login, rest] = split(options, defaults);
   const preset: ServiceOptions<Details> = {
     image: "rabbitmq:4",

@@ -5,17 +5,23 @@ import { endpoint, overlay, split, type Endpoint, type PresetOptions } from "./p
 import { RedisConnection } from "./redis-connection.js";
 
 export interface RedisDetails extends Endpoint {
+  /** The password for AUTH. */
   readonly password: string;
   /** The number for SELECT. */
   readonly database: number;
 }
 
-const defaults = { password: "test" };
+type Settings = {
+  /** The password that the server requires. Default: `"test"`. */
+  password: string;
+};
+
+const defaults: Settings = { password: "test" };
 const databases = 256;
 
-/** Redis. Each `createDatabase()` empties a numbered database that no client is using. */
+/** Redis, by default `redis:7`. Each `createDatabase()` empties a numbered database that no client is using. */
 export function redis(
-  options: PresetOptions<RedisDetails, typeof defaults> = {},
+  options: PresetOptions<RedisDetails, Settings> = {},
 ): DatabaseServerOptions<RedisDetails> {
   const [{ password }, { command, ...rest }] = split(options, defaults);
   const detailsOf =

@@ -3,6 +3,7 @@ import type { Address } from "../spec/types.js";
 import { endpoint, type Credentials, type Endpoint } from "./preset.js";
 
 export interface SqlDetails extends Endpoint, Credentials {
+  /** The database's name. */
   readonly database: string;
 }
 

@@ -1,13 +1,25 @@
 import { checkDefaults, type ContainerDefaults } from "../../container/index.js";
 import type { Settings } from "../settings.js";
 
-/** Defaults for every spec of the project, and three switches. */
+/**
+ * Defaults for every spec of the project, and three switches.
+ * `env`, `files`, `mounts` and `hostConfig` are merged with a spec's own key by key.
+ */
 export interface ContainersOptions extends ContainerDefaults {
-  /** Print what ships for each call. Also `VITEST_IN_CONTAINER_DEBUG=1`. */
+  /**
+   * Prints under each test the captured names, how each travels, its size, and the modules in the bundle.
+   * `VITEST_IN_CONTAINER_DEBUG=1` or `0` wins. Default: `false`.
+   */
   debug?: boolean;
-  /** Keep a failed test's container, and print how to enter it. Also `VITEST_IN_CONTAINER_KEEP_FAILED=1`. */
+  /**
+   * Keeps a failed test's container, and prints how to enter it.
+   * `VITEST_IN_CONTAINER_KEEP_FAILED=1` or `0` wins. Default: `false`.
+   */
   keepFailed?: boolean;
-  /** Skip container tests where no engine answers. Also `VITEST_IN_CONTAINER_SKIP_WITHOUT_ENGINE=1`. */
+  /**
+   * Skips container tests where no engine answers.
+   * `VITEST_IN_CONTAINER_SKIP_WITHOUT_ENGINE=1` or `0` wins. Default: `false`.
+   */
   skipWithoutEngine?: boolean;
 }
 

@@ -7,8 +7,8 @@ import { ContainerWorker } from "./worker.js";
 
 /** The options of `inContainer`, as they hold for whole files. */
 export interface PoolOptions extends Omit<InContainerOptions, "external" | "project" | "shared"> {
-  /** What to leave out of the project, as in .dockerignore. Default: nothing but `.git`. */
-  project?: true | { exclude?: string[] };
+  /** The pool always has the project. An object says what to leave out. Default: `true`. */
+  project?: Exclude<InContainerOptions["project"], false>;
   /** Whether the files use one container, each in a process of its own. Default: `true`. */
   shared?: boolean;
 }
