@@ -54,7 +54,7 @@ test("a run sees what has changed since the tests were listed, as in an editor",
       const vitest = await createVitest("test", { watch: false, reporters: [{}] });
       const names = [];
       const note = ({ testModules }) => names.push([...testModules[0].children.allTests()][0].name);
-      note(await vitest.collect());
+      note(await vitest.collect([], { staticParse: false }));
       writeFileSync("data.txt", "new");
       note(await vitest.runTestSpecifications(await vitest.globTestSpecifications()));
       writeFileSync("names.txt", names.join());
