@@ -28,6 +28,17 @@ test("outputs come back from a worker that is slow to stop", { timeout }, async 
   expect([project.read("out/early.txt"), project.read("out/late.txt")]).toEqual(["early", "late"]);
 });
 
+test("outputs are found in the root of the project that names them", { timeout }, async () => {
+  using project = createProject({
+    "vitest.config.ts": poolConfig(
+      `projects: [{ test: { root: "./inner", pool: containerPool({ image: images.node22, outputs: ["made.txt"] }) } }]`,
+    ),
+    "inner/a.test.ts": `${imports} test("writes", () => fs.writeFileSync(__dirname + "/made.txt", "made"));`,
+  });
+  (await project.run()).passed("writes");
+  expect(project.read("inner/made.txt")).toBe("made");
+});
+
 test("a file fails if it imports a module that differs in the container", { timeout }, async () => {
   const rewrites = (name: string, value: string) => `${imports}
     test("${name}", async () => {

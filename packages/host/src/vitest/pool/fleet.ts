@@ -1,5 +1,5 @@
 import { availableParallelism } from "node:os";
-import { dirname } from "node:path";
+import { dirname, join, relative } from "node:path";
 import type { PoolOptions, TestProject, Vitest } from "vitest/node";
 import { openRun, type OwnRun, type Spec } from "../../container/index.js";
 import { deferred } from "../../channel/deferred.js";
@@ -24,6 +24,8 @@ interface Slot {
   /** The run for which it is up to date. */
   state: RunState;
   files: number;
+  /** The roots of the projects that have used it. */
+  roots?: Set<string>;
 }
 
 /** What holds for one run. Watch mode has many. */
@@ -98,6 +100,7 @@ export class Fleet {
     const slot = known ?? { spec, ready: this.#start(spec), state: this.state, files: 0 };
     this.#slots.add(slot);
     slot.files++;
+    (slot.roots ??= new Set()).add(project.config.root);
     if (slot.state !== this.state) this.#renew(slot, (container) => container.update(this.#projectFor(spec)));
     else if (known) this.#renew(slot, async ({ connection }) => connection.alive);
     const released = deferred<void>();
@@ -171,14 +174,20 @@ export class Fleet {
     this.#run.forgetImages();
   }
 
-  async #fetchOutputs({ spec, ready }: Slot): Promise<void> {
+  async #fetchOutputs({ spec, ready, roots = new Set() }: Slot): Promise<void> {
     const container = await ready.catch(() => undefined);
     if (!container || spec.project!.outputs.length === 0) return;
     const { outputs } = this.state;
-    const paths = await container.copy.fetchOutputs(this.#vitest.config.root).catch((error: unknown) => {
-      this.#fail(`The \`outputs\` of ${spec.label} were not copied: ${reasonOf(error)}`);
-    });
-    for (const path of paths ?? []) {
+    const { root } = this.#vitest.config;
+    const paths: string[] = [];
+    // A spec's paths start at its project's root, and the command's at Vitest's.
+    for (const from of new Set([root, ...roots])) {
+      const fetched = await container.copy.fetchOutputs(from).catch((error: unknown) => {
+        this.#fail(`The \`outputs\` of ${spec.label} were not copied: ${reasonOf(error)}`);
+      });
+      for (const path of fetched ?? []) paths.push(relative(root, join(from, path)));
+    }
+    for (const path of paths) {
       const other = outputs.get(path);
       if (other && other.key !== spec.key)
         this.report(
