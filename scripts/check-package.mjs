@@ -29,6 +29,8 @@ try {
       );
     }
   }
+  // A recipe uses this client, which ships no types.
+  writeFileSync(join(samples, "untyped.d.ts"), 'declare module "pg";\n');
   const compilerOptions = { rootDir: "..", noEmit: true, noUncheckedIndexedAccess: false };
   const config = { extends: "../tsconfig.json", compilerOptions, include: ["*.ts", "../test/types"] };
   writeFileSync(join(samples, "tsconfig.json"), JSON.stringify(config));
