@@ -113,6 +113,16 @@ export const suite: Files = {
       expect(execFileSync("node", ["src/child.cjs"], { encoding: "utf8" })).toBe("own file linked\\n");
       expect((await WebAssembly.instantiate(fs.readFileSync("fixtures/add.wasm"))).instance.exports.add(2, 3)).toBe(5);
     });
+    test("modules that it has just written", async () => {
+      const folders = [fs.mkdtempSync((await import("node:os")).tmpdir() + "/made-"), fs.mkdtempSync(__dirname + "/made-")];
+      for (const folder of folders) fs.writeFileSync(folder + "/made.mjs", "export default 7;");
+      const names = [folders[0] + "/made.mjs", "file://" + folders[0] + "/made.mjs?t=1", folders[1] + "/made.mjs", "." + folders[1].slice(__dirname.length) + "/made.mjs"];
+      try {
+        for (const name of names) expect((await import(/* @vite-ignore */ name)).default).toBe(7);
+      } finally {
+        for (const folder of folders) fs.rmSync(folder, { recursive: true });
+      }
+    });
     test("a package with a binary", async () => {
       expect((await import("esbuild")).transformSync("let a: number = 1", { loader: "ts" }).code).toBe("let a = 1;\\n");
     });

@@ -96,7 +96,7 @@ export async function expectParity(spec: string, args: string[], preamble = "") 
     failed.map(({ title }) => title),
     pool.run.output,
   ).toEqual(["red in the source", "red with a diff", "red softly", "red by its limit", "red by its hook"]);
-  expect(pool.run.tests).toHaveLength(25);
+  expect(pool.run.tests).toHaveLength(26);
   return pool.compared;
 }
 

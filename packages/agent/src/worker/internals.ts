@@ -3,6 +3,7 @@ import fs from "node:fs";
 import { resolve } from "node:path";
 import { attachedFiles, type CopiedModule, type FromWorker } from "../../../shared/src/protocol/worker.js";
 import { writeFrame } from "../pipes.js";
+import { ownModuleUrl } from "./own-modules.js";
 
 // Taken now, because a test may replace them.
 const { readFileSync, statSync } = fs;
@@ -31,6 +32,7 @@ interface SnapshotEnvironment {
 
 /** A call to the host, in birpc's form. */
 export interface Call {
+  readonly i?: string;
   readonly m?: string;
   readonly a?: unknown[];
 }
@@ -42,6 +44,27 @@ export function filesNamedBy({ m: method, a: args = [] }: Call, config: Config):
   const coverage = method === "onAfterSuiteRun" && (args[0] as { coverage?: unknown }).coverage;
   // Vitest 5 passes the name of a file.
   return typeof coverage === "string" ? [readFileSync(coverage)] : [];
+}
+
+/** The arguments of the fetches that have no reply yet. */
+const fetches = new Map<unknown, unknown[]>();
+
+export function noteFetch({ i, m: method, a: args = [] }: Call): void {
+  if (method === "fetch") fetches.set(i, args);
+}
+
+/** Turns the host's reply that it has no such module into one that has Node load the container's. */
+export function withOwnModule<Reply extends { i?: string; e?: unknown }>(
+  reply: Reply,
+  config: Config,
+): Reply {
+  const [url, importer] = (fetches.get(reply.i) ?? []) as (string | undefined)[];
+  fetches.delete(reply.i);
+  const isMissing = /^(Failed to load url|Cannot find module)/.test(
+    String((reply.e as Error | undefined)?.message),
+  );
+  const externalize = url && isMissing && ownModuleUrl(url, importer, config.root);
+  return externalize ? { ...reply, e: undefined, r: { externalize, type: "module" } } : reply;
 }
 
 /** For a reply of the host, in birpc's form. A module's code is from the host's file, which must still equal ours. */

@@ -13,7 +13,9 @@ import {
   checkFetched,
   type Config,
   filesNamedBy,
+  noteFetch,
   tellHost,
+  withOwnModule,
   watchSnapshots,
   watchTimeLimits,
 } from "./internals.js";
@@ -45,6 +47,7 @@ export async function serveVitest(settings: WorkerSettings): Promise<void> {
     on: (listener: Listener) => listeners.add(listener),
     off: (listener: Listener) => listeners.delete(listener),
     post(message: Call & { type?: string }) {
+      noteFetch(message);
       if (message.m === "onQueued") watchTimeLimits();
       // The host ends this process once it has the message.
       if (message.type === "stopped" && settings.compileCache) compileCache.flushCompileCache?.();
@@ -57,10 +60,16 @@ export async function serveVitest(settings: WorkerSettings): Promise<void> {
 
   readFrames(({ message, parts }) => {
     if ((message as ToWorker).type === "ping") return tellHost({ type: "pong" });
-    const request = decodeMessage(parts[0]!) as { type?: string; r?: unknown; context: { config: Config } };
+    const request = decodeMessage(parts[0]!) as {
+      type?: string;
+      i?: string;
+      r?: unknown;
+      context: { config: Config };
+    };
     if (request.type === "start") prepare((config = request.context.config));
     checkFetched(request);
-    for (const listener of listeners) listener(request);
+    const reply = withOwnModule(request, config);
+    for (const listener of listeners) listener(reply);
   });
 }
 
