@@ -35,6 +35,8 @@ const hopelessWaits =
   /^(ErrImageNeverPull|InvalidImageName|Create(Container|ContainerConfig)Error|RunContainerError)$/;
 const entrypointAdvice =
   'In a pod, `entrypoint` has to end in `exec "$@"` and leave stdin, stdout and stderr as they are. If the ENTRYPOINT is just Node, leave the option out.';
+/** Warnings that say nothing of why a pod that has a node is slow to start. */
+const holdsNothingUp = /^(FailedScheduling|MissingClusterDNS|DNSConfigForming)$/;
 /** The reasons of the events with which Cluster Autoscaler and Karpenter promise a node. */
 const nodeIsComing = /^(TriggeredScaleUp|Nominated)$/;
 
@@ -117,7 +119,7 @@ export async function untilPod(
       );
     }
     const latest = events
-      .filter(({ reason }) => reason !== "FailedScheduling")
+      .filter(({ reason }) => !holdsNothingUp.test(reason ?? ""))
       .toSorted((a, b) => timeOf(a) - timeOf(b))
       .at(-1);
     if (latest && (latest.type === "Warning" || latest.reason === "Pulling")) {
