@@ -75,7 +75,7 @@ const cases: Record<string, string> = {
       fs.writeFileSync("out/made.txt", fs.readFileSync("data/a.txt", "utf8") + " " + (await (await fetch("http://localhost:" + port)).text()));
     })();
     server.close();
-    await expect.poll(() => fs.readFileSync("out/made.txt", "utf8"), { timeout: 60_000 }).toBe("a from the host");`,
+    await vi.waitFor(() => expect(fs.readFileSync("out/made.txt", "utf8")).toBe("a from the host"), 60_000);`,
   "a Node that is too old is named": `
     await expect(inContainer(images.node16)(() => {})()).rejects.toThrow(/too old: it is 16/);`,
 };
