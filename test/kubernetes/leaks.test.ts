@@ -7,7 +7,7 @@ import { command } from "./command.js";
 
 const forEver = "() => new Promise(() => {})";
 const slowToStart = { initContainers: [{ name: "slow", image: images.busybox, command: ["sleep", "3"] }] };
-const fitsNowhere = { nodeSelector: { absent: "yes" } };
+const neverScheduled = { schedulerName: "absent" };
 
 const wrapped = (...specs: object[]) => ({
   "a.test.ts": `${header} ${specs.map(
@@ -36,8 +36,8 @@ const isRunning = (pod: any) => pod.status.phase === "Running";
 
 describe.concurrent("nothing is left", () => {
   test.for([
-    { way: "inContainer", signal: "SIGKILL", files: wrapped({}, { kubernetes: { pod: fitsNowhere } }) },
-    { way: "inContainer", signal: "SIGINT", files: wrapped({}, { kubernetes: { pod: fitsNowhere } }) },
+    { way: "inContainer", signal: "SIGKILL", files: wrapped({}, { kubernetes: { pod: neverScheduled } }) },
+    { way: "inContainer", signal: "SIGINT", files: wrapped({}, { kubernetes: { pod: neverScheduled } }) },
     { way: "pool", signal: "SIGKILL", files: pooled },
     { way: "pool", signal: "SIGINT", files: pooled },
   ])("after $signal of Vitest, with $way", async ({ signal, files }, { expect }) => {
@@ -59,7 +59,7 @@ describe.concurrent("nothing is left", () => {
       wrapped(
         {},
         { startTimeout: 20_000, kubernetes: { pod: slowToStart } },
-        { kubernetes: { pod: fitsNowhere } },
+        { kubernetes: { pod: neverScheduled } },
       ),
     );
     const { child, exited } = project.start({ args: ["run"], env });
@@ -76,7 +76,10 @@ describe.concurrent("nothing is left", () => {
 
     // What is left in the API goes with `clean`, and a pod that is not ours stays.
     const containers = [{ name: "other", image: images.busybox }];
-    await api("POST", `${core}/pods`, { metadata: { name: "other" }, spec: { ...fitsNowhere, containers } });
+    await api("POST", `${core}/pods`, {
+      metadata: { name: "other" },
+      spec: { ...neverScheduled, containers },
+    });
     expect(
       (await command(["clean", "--kubernetes", "--dry-run"], env)).output.match(/^Would remove pod /gm),
     ).toHaveLength(3);
