@@ -22,7 +22,7 @@ const filesThatSayWhere = (count: number, more = "") =>
     ]),
   );
 
-describe.concurrent("the pool in pods", () => {
+describe.concurrent("the pool in pods", { timeout: 400_000 }, () => {
   // Node words some errors and counts some blocks by its version.
   const image = images[`node${Number.parseInt(process.versions.node)}` as "node20"] ?? images.node24;
 
@@ -39,7 +39,7 @@ describe.concurrent("the pool in pods", () => {
       args: ["--coverage.provider=istanbul", "--update"],
       updated: 2,
     },
-  ])("reports what the host reports, $how", { timeout: 400_000 }, async ({ spec, args, updated }) => {
+  ])("reports what the host reports, $how", async ({ spec, args, updated }) => {
     const namespace = await createNamespace();
     using recording = await namespace.recordPods();
     const preamble = `process.env.KUBECONFIG = "${namespace.env.KUBECONFIG}";`;

@@ -20,6 +20,8 @@ export interface AttachedContainer {
 const signalExits = [128 + 9, 128 + 15];
 /** A kubelet looks at its containers once a second, and then reports. */
 const reportLimitMs = 10_000;
+/** Where the container is known to have ended, a report will come, even from a node that is overloaded. */
+const certainReportLimitMs = 45_000;
 /** A kubelet may report the exit of a container before it reports that it has evicted the pod. */
 const causeLimitMs = 2000;
 
@@ -40,7 +42,7 @@ export async function explainEnd({
       return "gone";
     });
 
-  let outcome = await look(reportLimitMs, endOf);
+  let outcome = await look(stdio.endedInOrder ? certainReportLimitMs : reportLimitMs, endOf);
   const end = endOf(pod);
   if (end && signalExits.includes(end.exitCode) && end.reason !== "OOMKilled") {
     outcome = await look(causeLimitMs, () => false);
@@ -53,6 +55,8 @@ export async function explainEnd({
   if (end && (end.exitCode !== 0 || stdio.endedInOrder)) {
     return describeExit(spec, statusOfContainer(pod!, container)!, stdio.lastStderr);
   }
+  if (stdio.endedInOrder)
+    return `the container of the pod ${name} has ended, and the cluster has not said why`;
   const lost = `the connection to the pod ${name} was lost${stdio.failure ? ` (${stdio.failure})` : ""}`;
   return pod ? lost : `${lost}, and the cluster at ${cluster.server} does not answer`;
 }
