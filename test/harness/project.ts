@@ -80,28 +80,7 @@ export function createProject(files: Files) {
     fs.rmSync(reportFile, { force: true });
     const reporters = ["--reporter=default", "--reporter=json", `--outputFile.json=${reportFile}`];
     const vitest = start({ args: ["run", ...reporters, ...args], ...rest });
-    const exitCode = await vitest.exited;
-    const output = vitest.output();
-    const report = fs.existsSync(reportFile) ? JSON.parse(fs.readFileSync(reportFile, "utf8")) : undefined;
-    const tests: ReportedTest[] = report?.testResults.flatMap((file: any) => file.assertionResults) ?? [];
-    const test = (title: string) => {
-      const found = tests.find((candidate) => candidate.title === title);
-      if (!found) throw new Error(`The report has no test "${title}":\n${output.slice(-6000)}`);
-      return found;
-    };
-    /** The failure messages of a test; throws unless it failed. */
-    const failure = (title: string) => {
-      if (test(title).status !== "failed")
-        throw new Error(`"${title}" did not fail:\n${output.slice(-6000)}`);
-      return stripVTControlCharacters(test(title).failureMessages.join("\n"));
-    };
-    /** Throws, with the output, unless the test passed. */
-    const passed = (title: string) => {
-      if (test(title).status !== "passed")
-        throw new Error(`"${title}" did not pass:\n${output.slice(-6000)}`);
-    };
-    const statuses = Object.fromEntries(tests.map(({ title, status }) => [title, status]));
-    return { exitCode, output, report, tests, statuses, test, failure, passed };
+    return resultsOf(await vitest.exited, vitest.output(), reportFile);
   };
 
   return {
@@ -117,7 +96,29 @@ export function createProject(files: Files) {
   };
 }
 
-export type VitestRun = Awaited<ReturnType<ReturnType<typeof createProject>["run"]>>;
+/** Reads the JSON report of a run that has ended. */
+export function resultsOf(exitCode: number | null, output: string, reportFile: string) {
+  const report = fs.existsSync(reportFile) ? JSON.parse(fs.readFileSync(reportFile, "utf8")) : undefined;
+  const tests: ReportedTest[] = report?.testResults.flatMap((file: any) => file.assertionResults) ?? [];
+  const test = (title: string) => {
+    const found = tests.find((candidate) => candidate.title === title);
+    if (!found) throw new Error(`The report has no test "${title}":\n${output.slice(-6000)}`);
+    return found;
+  };
+  /** The failure messages of a test; throws unless it failed. */
+  const failure = (title: string) => {
+    if (test(title).status !== "failed") throw new Error(`"${title}" did not fail:\n${output.slice(-6000)}`);
+    return stripVTControlCharacters(test(title).failureMessages.join("\n"));
+  };
+  /** Throws, with the output, unless the test passed. */
+  const passed = (title: string) => {
+    if (test(title).status !== "passed") throw new Error(`"${title}" did not pass:\n${output.slice(-6000)}`);
+  };
+  const statuses = Object.fromEntries(tests.map(({ title, status }) => [title, status]));
+  return { exitCode, output, report, tests, statuses, test, failure, passed };
+}
+
+export type VitestRun = ReturnType<typeof resultsOf>;
 
 export async function runVitest(files: Files, options?: RunOptions): Promise<VitestRun> {
   using project = createProject(files);
