@@ -28,6 +28,9 @@ export type CacheRequest = {
   | { fill(cache: string): Promise<void> }
 );
 
+/** Windows and its WSL share a host name and an engine, but neither finds the other's folders. */
+const thisSystem = (): string => `${hostname()} (${process.platform})`;
+
 /**
  * A cache is two volumes, because labels cannot change. The one with the files belongs to the run, and goes with it,
  * until an empty one that is named after the key says that it is filled.
@@ -40,7 +43,7 @@ export async function findOrFillCache(
 ): Promise<string> {
   const engine = await abortable(member.engine(), signal);
   const image = await imageOf(member, spec, signal);
-  const origin = JSON.stringify([hostname(), request.origin.folder, request.origin.variant]);
+  const origin = JSON.stringify([thisSystem(), request.origin.folder, request.origin.variant]);
   const key = digestOf(JSON.stringify([origin, request.key, "fill" in request && image.id]), 24);
   const marker = `vitest-in-container-packages-${key}`;
 
@@ -86,7 +89,7 @@ async function lookUp(engine: Engine, marker: string, signal: AbortSignal): Prom
 async function evict(engine: Engine, origin: string, signal: AbortSignal): Promise<void> {
   for (const { Name, Labels } of await listVolumes(engine, labels.filled, signal)) {
     const [host, folder] = JSON.parse(Labels[labels.origin]!) as [string, string];
-    if (Labels[labels.origin] !== origin && (host !== hostname() || existsSync(folder))) continue;
+    if (Labels[labels.origin] !== origin && (host !== thisSystem() || existsSync(folder))) continue;
     await removeResource(engine, "volume", Labels[labels.filled]!)
       .then(() => removeResource(engine, "volume", Name))
       .catch(() => {});
