@@ -1,6 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { writeFileSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
+import { fileURLToPath } from "node:url";
 import type { TestProject } from "vitest/node";
 import type { ModuleGate } from "./module-gate.js";
 import type { Translator } from "./translate.js";
@@ -10,12 +11,24 @@ interface FileCoverage {
   readonly inputSourceMap?: { readonly sources?: unknown; readonly sourceRoot?: unknown };
 }
 
+/** On Windows, the URL of a file that is the container's own has no drive, and a provider would throw on it. */
+function isReadableUrl(url: unknown): boolean {
+  try {
+    return !String(url).startsWith("file:") || Boolean(fileURLToPath(String(url)));
+  } catch {
+    return false;
+  }
+}
+
 /** Drops what would have a provider read a file outside the project, and show it in a report. */
 function ofProject(coverage: unknown, gate: ModuleGate): unknown {
   if (typeof coverage !== "object" || coverage === null) return undefined;
   const { result } = coverage as { result?: unknown };
   if (Array.isArray(result))
-    return { ...coverage, result: result.filter(({ url }: { url: unknown }) => !gate.isOutside(url)) };
+    return {
+      ...coverage,
+      result: result.filter(({ url }: { url: unknown }) => isReadableUrl(url) && !gate.isOutside(url)),
+    };
   const isOwn = ([key, value]: [string, unknown]): boolean => {
     const { path = key, inputSourceMap: map } = Object(value) as FileCoverage;
     const sources = (Array.isArray(map?.sources) ? map.sources : []).map(String);
