@@ -140,7 +140,7 @@ export class Conversation implements RunnerListener {
       const error = Object.assign(new Error(message.error.message), { stack: message.error.stack });
       Object.defineProperty(error, "name", { value: message.error.name, configurable: true, writable: true });
       failures.localize(error);
-      noteHints(this.#with.task, this.#with.spec, [error]);
+      noteHints(this.#with, [error]);
       throw error;
     }
     try {
@@ -173,7 +173,7 @@ export class Conversation implements RunnerListener {
     }
     if (report.uncaught || (thrown as Error | undefined)?.name === UNSUPPORTED_ERROR) this.#markBroken();
     for (const error of [...report.softErrors, ...report.lateErrors]) failures.localize(error);
-    noteHints(this.#with.task, this.#with.spec, [thrown, ...report.softErrors]);
+    noteHints(this.#with, [thrown, ...report.softErrors]);
     failWith(test, report.softErrors);
     // Vitest runs no more of these hooks once it has begun on them.
     if (test && !this.#inHooks && report.lateErrors.length > 0) {

@@ -2,26 +2,35 @@
 import { existsSync, readFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, isAbsolute, relative, resolve, sep } from "node:path";
+import { toContainer } from "../../../../shared/src/project/paths.js";
 import type { Spec } from "../../container/index.js";
 import { binding, type Suite, type Test } from "../binding.js";
 import { messagesIn, missingIpv6, MOST_ERRORS } from "../error-messages.js";
 import { globalsHistory } from "../host-state/globals/history.js";
 import { worker } from "../internals/module-graph.js";
+import type { Prepared } from "./prepare.js";
 
 const POOL = "run the whole file in the container with containerPool()";
 /** A container decides how long a message is, and how many paths it names. */
 const LONGEST_MESSAGE = 8192;
 const MOST_PATHS = 8;
 
+interface HintedCall {
+  readonly task?: Test | Suite;
+  readonly spec: Spec;
+  readonly prepared: Prepared;
+}
+
 const hintsOfTasks = new WeakMap<Test | Suite, Map<string, string>>();
 
 /** Looks on the host for what these errors missed in the container. That is done now, before a hook removes it. */
-export function noteHints(task: Test | Suite | undefined, spec: Spec, errors: readonly unknown[]): void {
+export function noteHints({ task, spec, prepared }: HintedCall, errors: readonly unknown[]): void {
   if (!task) return;
+  const { paths, root } = prepared.bundle.manifest;
   const messages = errors.slice(0, MOST_ERRORS).flatMap(messagesIn);
   const ipv6 = missingIpv6(messages);
   for (const message of new Set(messages)) {
-    const text = message.slice(0, LONGEST_MESSAGE);
+    const text = message.slice(0, LONGEST_MESSAGE).replaceAll(toContainer(paths, root), () => root);
     const hint =
       missingFile(text, spec) ?? namedPath(text, spec) ?? refusedPort(text) ?? missingGlobal(text) ?? ipv6;
     if (hint)
