@@ -71,18 +71,39 @@ describe("what travels", () => {
 
 describe("paths in Vitest's messages", () => {
   const windows = new Translator({ prefix: "/vic-host", windows: true }, ["C:\\My App"]);
+  const share = new Translator({ prefix: "/vic-host", windows: true }, ["\\\\nas\\code\\app"]);
   const posix = new Translator({ prefix: "/vic-host", windows: false }, ["/root/app"]);
 
   test.for([
     [windows, "C:/My App/a.ts", "/vic-host/C/My App/a.ts"],
     [windows, "file:///C:/My%20App/a.js", "file:///vic-host/C/My%20App/a.js"],
     [windows, "at f (C:/My App/a.ts:1:2)", "at f (/vic-host/C/My App/a.ts:1:2)"],
+    [share, "//nas/code/app/a.ts", "/vic-host/UNC/nas/code/app/a.ts"],
+    [share, "file://nas/code/app/a.js", "file:///vic-host/UNC/nas/code/app/a.js"],
     [posix, "--import=file:///root/app/a.js", "--import=file:///vic-host/root/app/a.js"],
     [posix, "/root/app", "/vic-host/root/app"],
     [posix, "/root/apple /x/root/app /@fs/root/app/a.ts", "/root/apple /x/root/app /@fs/root/app/a.ts"],
   ] as const)("go both ways: %$", ([translator, host, container]) => {
     expect(translator.toContainer(new Map([[1, [host]]]))).toEqual(new Map([[1, [container]]]));
     expect(translator.toHost(new Error(container)).message).toBe(host);
+  });
+
+  test("take the container's one spelling of a folder, and come back with Vitest's drive letter", () => {
+    const aliases = new Map([["S:\\app", "C:\\My App"]]);
+    const translator = new Translator(
+      { prefix: "/vic-host", windows: true },
+      ["C:\\My App", "c:/My App"],
+      aliases,
+    );
+    expect(
+      translator.toContainer(["c:\\my app\\A.ts", "s:/app/A.ts", "file:///S:/app/A.ts", "S:\\apple"]),
+    ).toEqual([
+      "/vic-host/C/My App/A.ts",
+      "/vic-host/C/My App/A.ts",
+      "file:///vic-host/C/My%20App/A.ts",
+      "S:\\apple",
+    ]);
+    expect(translator.toHost("/vic-host/C/My App/A.ts")).toBe("c:/My App/A.ts");
   });
 
   test("lose their backslashes, and code stays as it is", () => {

@@ -52,3 +52,18 @@ export function relativeLink(from: string, to: string | { readonly besideRoot: s
   const target = typeof to === "string" ? toContainer(anywhere, to) : `${anywhere.prefix}/${to.besideRoot}`;
   return posix.relative(posix.dirname(toContainer(anywhere, from)), target) || ".";
 }
+
+/** Windows keeps a folder's name as it was typed: in another case, in the short form, or on a drive that `subst` has made. */
+export function isAlias(folder: string): boolean {
+  return (
+    isWindows && toContainer(anywhere, folder) !== toContainer(anywhere, destinationOf(folder) ?? folder)
+  );
+}
+
+/** Those of these folders, and of the ones above them, that are aliases, each with its real name. */
+export function aliasesOf(folders: readonly string[]): [alias: string, real: string][] {
+  return folders
+    .flatMap((folder) => [folder, ...ancestorsOf(folder)])
+    .filter(isAlias)
+    .map((alias) => [alias, destinationOf(alias)!]);
+}

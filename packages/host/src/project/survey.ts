@@ -3,7 +3,16 @@ import { existsSync, lstatSync, realpathSync } from "node:fs";
 import { basename, dirname, join, relative, sep } from "node:path";
 import { performance } from "node:perf_hooks";
 import { ignoring, type ProjectSpec } from "../container/index.js";
-import { ancestorsOf, contains, destinationOf, outermost, relativeLink, slashed } from "./host-paths.js";
+import {
+  ancestorsOf,
+  contains,
+  destinationOf,
+  isAlias,
+  isWindows,
+  outermost,
+  relativeLink,
+  slashed,
+} from "./host-paths.js";
 import { type Size, SizeLimit } from "./size-limit.js";
 import { type HostFile, isFolder, link, walk, type Walk } from "./walk.js";
 
@@ -86,10 +95,15 @@ export class Survey {
 
   /** Whether a path of the host, with any links in it followed, is among what travels. It need not exist. */
   includes(path: string): boolean {
-    const real = destinationOf(path);
+    const real = this.isOnOtherShare(path) ? undefined : destinationOf(path);
     const tree = real && this.#trees().find((folder) => contains(folder, real));
     if (!tree || relative(tree, real).split(sep).some(isGit)) return false;
     return this.#decide(real, basename(real)) === "take";
+  }
+
+  /** Asks nothing of the disk: on Windows, a look at such a path logs the user in to the server that it names. */
+  isOnOtherShare(path: string): boolean {
+    return isWindows && /^[\\/]{2}/.test(path) && !this.#trees().some((tree) => contains(tree, path));
   }
 
   #knownTrees: string[] | undefined;
@@ -100,7 +114,9 @@ export class Survey {
   #reach(root: string): void {
     const real = realpathSync.native(root);
     this.#addSource(real);
-    const linked = [root, ...ancestorsOf(root)].findLast((path) => lstatSync(path).isSymbolicLink());
+    const linked =
+      [root, ...ancestorsOf(root)].findLast((path) => lstatSync(path).isSymbolicLink()) ??
+      (isAlias(root) ? root : undefined);
     if (!linked) return;
     this.hasLinkedRoot = true;
     this.files.push(link(linked, relativeLink(linked, realpathSync.native(linked))));

@@ -7,7 +7,7 @@ import type { Connection } from "../../channel/connection.js";
 import { borrowNotice, type Run, type Spec } from "../../container/index.js";
 import { ContainerError } from "../../errors.js";
 import { packageFile } from "../../package-file.js";
-import { type HostProject, openWithProject, type ProjectCopy } from "../../project/index.js";
+import { aliasesOf, type HostProject, openWithProject, type ProjectCopy } from "../../project/index.js";
 import { WorkerProcess } from "./process.js";
 import { Translator } from "./translate.js";
 
@@ -33,7 +33,9 @@ export class PoolContainer implements AsyncDisposable {
     this.spec = spec;
     this.copy = copy;
     this.#packagesKey = project.packagesKey;
-    this.translator = new Translator(copy.paths, [...copy.survey.trees, ...project.folders.roots]);
+    const { roots, vitest } = project.folders;
+    const aliases = aliasesOf([process.cwd(), vitest!]).filter(([, real]) => copy.survey.includes(real));
+    this.translator = new Translator(copy.paths, [...copy.survey.trees, ...roots], new Map(aliases));
   }
 
   static async start(spec: Spec, settings: ContainerSettings): Promise<PoolContainer> {

@@ -30,6 +30,9 @@ function pathOf(id: string): string {
   return plain.replace(process.platform === "win32" ? /^\/@fs\// : /^\/@fs(?=\/)/, "");
 }
 
+/** A URL's decorations may also be part of a real name. */
+const pathsOf = (id: unknown): string[] => [...new Set([resolve(pathOf(String(id))), resolve(String(id))])];
+
 /** Lets a worker have Vite read the project's modules, and nothing else of the host. */
 export class ModuleGate {
   readonly #project: TestProject;
@@ -51,9 +54,10 @@ export class ModuleGate {
 
   /** Whether the id names a file of the host that does not travel. A virtual module names none. */
   isOutside(id: unknown): boolean {
-    // A URL's decorations may also be part of a real name.
-    const paths = new Set([resolve(pathOf(String(id))), resolve(String(id))]);
-    return [...paths].some((path) => existsSync(path) && !this.#copy.survey.includes(path));
+    return (
+      this.#isOnOtherShare(id) ||
+      pathsOf(id).some((path) => existsSync(path) && !this.#copy.survey.includes(path))
+    );
   }
 
   async fetch(url: string, importer: unknown, environment: string, ...rest: unknown[]): Promise<unknown> {
@@ -93,6 +97,7 @@ export class ModuleGate {
   }
 
   async resolve(id: string, importer: unknown, environment: string): Promise<unknown> {
+    if (this.#isOnOtherShare(id)) return null;
     const resolved = (await this.#callVitest("resolve", id, this.#importer(importer), environment)) as {
       id: string;
     } | null;
@@ -109,12 +114,17 @@ export class ModuleGate {
     );
   };
 
+  #isOnOtherShare(id: unknown): boolean {
+    return pathsOf(id).some((path) => this.#copy.survey.isOnOtherShare(path));
+  }
+
   #importer(importer: unknown): string | undefined {
     return typeof importer === "string" && !this.isOutside(importer) ? importer : undefined;
   }
 
   /** Follows the steps by which Vitest gets from a URL to a module, up to where it would read the file. */
   async #check(url: string, importer: unknown, environment: string): Promise<void> {
+    if (this.#isOnOtherShare(url)) throw this.#withhold(url, url);
     const { pluginContainer, moduleGraph, config } = this.#project.vite.environments[environment]!;
     const resolved = url.startsWith("/")
       ? null

@@ -1,5 +1,6 @@
 import { pathToFileURL } from "node:url";
-import { type PathMap, toContainer } from "../../../../shared/src/project/paths.js";
+import { locationInContainer } from "../../../../shared/src/modules/locations.js";
+import type { PathMap } from "../../../../shared/src/project/paths.js";
 import { decodeMessage, encodeMessage } from "../../../../shared/src/protocol/worker.js";
 
 const escape = (text: string): string => text.replace(/[^\w/]/g, "\\$&");
@@ -12,25 +13,50 @@ export class Translator {
   readonly #paths: PathMap;
   readonly #hostPath: RegExp;
   readonly #containerPath: RegExp;
+  /** From a folder's name, merely put below the prefix, to where the container has that folder. */
+  readonly #places = new Map<string, string>();
+  /** Each drive's letter as Vitest has it. Some editors start it on "c:", and it compares paths as text. */
+  readonly #drives: ReadonlyMap<string, string>;
 
-  /** `trees` are the host's folders that the container has. */
-  constructor(paths: PathMap, trees: readonly string[]) {
+  /** `trees` are the host's folders that the container has, Vitest's roots last, and `aliases` lead from other names to such folders. */
+  constructor(paths: PathMap, trees: readonly string[], aliases: ReadonlyMap<string, string> = new Map()) {
     this.#paths = paths;
-    const slashed = trees.map((tree) => (paths.windows ? tree.replaceAll("\\", "/") : tree));
-    const urls = slashed.map((tree) => pathToFileURL(tree, { windows: paths.windows }).pathname);
-    const anyOf = (texts: readonly string[]): string => texts.map(escape).join("|");
-    this.#hostPath = new RegExp(
-      `(?:(?<=file://)(?:${anyOf(urls)})|(?<![\\w./-])(?:${anyOf([...trees, ...slashed])}))(?![\\w.-])`,
-      paths.windows ? "gi" : "g",
-    );
+    this.#drives = new Map(trees.map((tree) => [tree[0]!.toUpperCase(), tree[0]!]));
+    const formsOf = (folder: string): string[] => [
+      folder,
+      paths.windows ? folder.replaceAll("\\", "/") : folder,
+      pathToFileURL(folder, { windows: paths.windows }).href,
+    ];
+    const known: string[] = [];
+    for (const [name, folder] of [...aliases, ...trees.map((tree) => [tree, tree] as const)]) {
+      const places = formsOf(folder).map((form) => locationInContainer(paths, form));
+      for (const [at, form] of formsOf(name).entries()) {
+        known.push(form);
+        const spelled = locationInContainer(paths, form);
+        this.#places.set(spelled, places[at]!).set(this.#folded(spelled), places[at]!);
+      }
+    }
+    const anyKnown = known
+      .sort((a, b) => b.length - a.length)
+      .map(escape)
+      .join("|");
+    this.#hostPath = new RegExp(`(?<![\\w./-])(?:${anyKnown})(?![\\w.-])`, paths.windows ? "gi" : "g");
     this.#containerPath = new RegExp(`(file://|/@fs)?${escape(paths.prefix)}(?:/([A-Z]|UNC))?(?=/)`, "g");
+  }
+
+  /** Windows ignores the case of a name, and the container does not. */
+  #folded(path: string): string {
+    return this.#paths.windows ? path.toLowerCase() : path;
   }
 
   /** Gives a copy, unless there is nothing to rewrite. */
   toContainer<T>(value: T): T {
     if (!this.#paths.prefix) return value;
     return rewrite(decodeMessage(encodeMessage(value)), UNTRANSLATED, (text) => {
-      const mapped = text.replace(this.#hostPath, (path) => toContainer(this.#paths, path));
+      const mapped = text.replace(this.#hostPath, (folder) => {
+        const spelled = locationInContainer(this.#paths, folder);
+        return this.#places.get(spelled) ?? this.#places.get(this.#folded(spelled)) ?? spelled;
+      });
       const isWindowsPath = this.#paths.windows && mapped !== text && !/["'\n]/.test(text);
       return isWindowsPath ? mapped.replaceAll("\\", "/") : mapped;
     }) as T;
@@ -42,7 +68,9 @@ export class Translator {
     return rewrite(value, new Set(), (text) =>
       text.replace(this.#containerPath, (_, lead: string = "", drive?: string) => {
         if (!drive || !this.#paths.windows) return drive ? `${lead}/${drive}` : lead;
-        return drive === "UNC" ? `${lead && "file:"}/` : `${lead && `${lead}/`}${drive}:`;
+        return drive === "UNC"
+          ? `${lead && "file:"}/`
+          : `${lead && `${lead}/`}${this.#drives.get(drive) ?? drive}:`;
       }),
     ) as T;
   }
