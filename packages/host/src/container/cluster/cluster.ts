@@ -2,7 +2,6 @@ import { once } from "node:events";
 import type { IncomingMessage } from "node:http";
 import type { RequestOptions } from "node:https";
 import { text } from "node:stream/consumers";
-import type { KubeConfig } from "@kubernetes/client-node";
 import type { ClientOptions, WebSocket } from "ws";
 import { ContainerError, isContainerError, printable, reasonOf } from "../../errors.js";
 import { loadPackage, request, unmocked } from "../../unmocked.js";
@@ -14,6 +13,16 @@ export interface ClusterAddress {
   /** Absent for the service account of the pod that this process runs in. */
   readonly context?: string;
   readonly namespace: string;
+}
+
+/** What is used of the client's class. The package's declarations reach this file, and a user may lack the client. */
+interface KubeConfig {
+  getCurrentCluster(): { readonly server: string } | null;
+  getCurrentUser(): {
+    readonly exec?: { readonly command: string };
+    readonly authProvider?: { readonly name: string };
+  } | null;
+  applyToHTTPSOptions(options: RequestOptions): Promise<void>;
 }
 
 export interface Call {
@@ -131,7 +140,7 @@ export class Cluster {
       // What a credential plugin has printed is in the error, and may be the credential.
       const reason =
         (exec || authProvider) && !isSystemError
-          ? `its credential plugin ${exec?.command ?? authProvider.name} failed`
+          ? `its credential plugin ${exec?.command ?? authProvider?.name} failed`
           : reasonOf(error);
       throw new ContainerError(
         `Cannot get credentials from ${this.foundBy}: ${reason}.\nCheck that \`kubectl get pods\` works with it.`,
