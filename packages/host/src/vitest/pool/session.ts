@@ -5,6 +5,7 @@ import type { Frame } from "../../../../shared/src/protocol/frames.js";
 import { decodeMessage, type FromWorker } from "../../../../shared/src/protocol/worker.js";
 import { type Deferred, deferred } from "../../channel/deferred.js";
 import { explainAddon } from "../../project/index.js";
+import { messagesIn, missingIpv6 } from "../error-messages.js";
 import type { RpcCall, RpcReply } from "../internals/pool.js";
 import { withAttachedFiles } from "./attachments.js";
 import type { PoolContainer } from "./container.js";
@@ -200,7 +201,9 @@ export class Session {
     const { message, stack } = error;
     const plain = { message: stripVTControlCharacters(message), stack: String(stack) };
     const advice =
-      this.#gate.explain(error) ?? explainAddon(plain, this.#around.container.spec.project!.packages);
+      this.#gate.explain(error) ??
+      explainAddon(plain, this.#around.container.spec.project!.packages) ??
+      missingIpv6(messagesIn(error));
     if (!advice || message.includes(advice)) return;
     error.message = `${message.trimEnd()}\n${advice}`;
     if (typeof stack === "string") error.stack = stack.replace(message, () => error.message);
