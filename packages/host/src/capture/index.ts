@@ -1,5 +1,6 @@
 import { constructorOf } from "../../../shared/src/values/built-in-types.js";
 import { isObject, SIZE_LIMIT, TooLarge, type Slot } from "../../../shared/src/values/format.js";
+import { readNodes } from "../../../shared/src/values/reader.js";
 import { Refusal } from "../../../shared/src/values/refusal.js";
 import { decode } from "./decode.js";
 import { readsOfHooks } from "./hooks/reads.js";
@@ -101,6 +102,11 @@ function finish(pass: Pass, root: Slot, { hooks = [] }: CaptureOptions): Capture
       moduleVariables: [...pass.moduleVariables.values()],
     },
     names: () => capturedNames(pass),
+    strings() {
+      const strings = new Set<string>();
+      readNodes(values, (text) => (strings.add(text), text));
+      return strings;
+    },
     decode: (encoded, translate) => decode(encoded, { loaded: decisions.loaded, sent }, translate),
     staleReads: (changes) => staleReads(reads, changes),
   };

@@ -52,6 +52,8 @@ export interface Capture {
   readonly code: Pick<BundleRequest, "scripts" | "modules" | "moduleVariables">;
   /** For people: what ships. */
   names(): readonly CapturedName[];
+  /** Each string among the values. */
+  strings(): ReadonlySet<string>;
   /** Decodes untrusted values from the container, giving instances their host class. Evaluates no code. */
   decode(values: Encoded, translate?: (text: string) => string): unknown;
   staleReads(changes: readonly Change[]): StaleRead[];

@@ -10,6 +10,7 @@ export function messagesIn(error: unknown): string[] {
     const own = (key: string): unknown => Object.getOwnPropertyDescriptor(one, key)?.value;
     const [message, members] = [own("message"), own("errors")];
     if (typeof message === "string") messages.push(message);
+    else if (one instanceof Error) messages.push("");
     pending.push(...[own("cause"), ...(Array.isArray(members) ? members.slice(0, MOST_ERRORS) : [])]);
     pending.splice(MOST_ERRORS);
   }

@@ -7,6 +7,8 @@ import type { Spec } from "../../container/index.js";
 import { binding, type Suite, type Test } from "../binding.js";
 import { messagesIn, missingIpv6, MOST_ERRORS } from "../error-messages.js";
 import { globalsHistory } from "../host-state/globals/history.js";
+import { mentions } from "../host-state/globals/mentions.js";
+import { lazy } from "../lazy.js";
 import { worker } from "../internals/module-graph.js";
 import type { Prepared } from "./prepare.js";
 
@@ -29,10 +31,16 @@ export function noteHints({ task, spec, prepared }: HintedCall, errors: readonly
   const { paths, root } = prepared.bundle.manifest;
   const messages = errors.slice(0, MOST_ERRORS).flatMap(messagesIn);
   const ipv6 = missingIpv6(messages);
+  const guess = lazy(() => capturedPath(prepared, spec) ?? missingDom(prepared));
   for (const message of new Set(messages)) {
     const text = message.slice(0, LONGEST_MESSAGE).replaceAll(toContainer(paths, root), () => root);
     const hint =
-      missingFile(text, spec) ?? namedPath(text, spec) ?? refusedPort(text) ?? missingGlobal(text) ?? ipv6;
+      missingFile(text, spec) ??
+      namedPath(text, spec) ??
+      refusedPort(text) ??
+      missingGlobal(text) ??
+      ipv6 ??
+      guess();
     if (hint)
       hintsOfTasks.set(task, (hintsOfTasks.get(task) ?? new Map<string, string>()).set(message, hint));
   }
@@ -47,7 +55,7 @@ export function showHints(task: Test | Suite): void {
     if (found.size === 0) continue;
     const { message, stack } = error;
     error.message = [message, ...found].join("\n");
-    error.stack = stack?.replace(message, () => error.message);
+    error.stack = stack?.replace(message || /$/m, () => error.message);
   }
 }
 
@@ -55,7 +63,12 @@ function missingFile(message: string, spec: Spec): string | undefined {
   const [, opened, spawned] =
     /ENOENT: no such file or directory, \w+ '([^'\n]+)'|\bspawn(?:Sync)? (\S*\/\S+) ENOENT/.exec(message) ??
     [];
-  const named = opened ?? spawned;
+  // A copy, link or rename has two paths, and its error does not say which is missing.
+  const [, target] = (opened && /' -> '([^'\n]+)'/.exec(message)) || [];
+  return missingPath(target, spec) ?? missingPath(opened ?? spawned, spec);
+}
+
+function missingPath(named: string | undefined, spec: Spec): string | undefined {
   // On Windows, looking at a network path would connect to that server.
   if (!named || /^[\\/]{2}/.test(named)) return undefined;
   const { root } = binding().settings;
@@ -81,6 +94,19 @@ function namedPath(message: string, spec: Spec): string | undefined {
     .flatMap(([path]) => (/\.git\b/.test(message) ? [resolve(path, ".git"), resolve(path)] : [resolve(path)]))
     .find((path) => isLeftBehind(path) && existsSync(path));
   return found && onlyOnHost(found, spec);
+}
+
+/** A hook's temporary folder can fail a test in any way, with an error that names no path. */
+function capturedPath({ capture }: Prepared, spec: Spec): string | undefined {
+  const { root } = binding().settings;
+  const supplied = [...spec.files, ...spec.mounts].map(({ path }) => path);
+  const overlap = (a: string, b: string): boolean => a === b || contains(a, b) || contains(b, a);
+  const found = [...capture.strings()]
+    .filter((text) => text.startsWith(tmpdir() + sep) && contains(tmpdir(), text))
+    .filter((path) => ![root, ...supplied].some((other) => overlap(path, other)))
+    .slice(0, MOST_PATHS)
+    .find((path) => existsSync(path));
+  return found && `A path that the function captures may be the cause: ${onlyOnHost(found, spec)}`;
 }
 
 function onlyOnHost(path: string, spec: Spec): string {
@@ -139,9 +165,23 @@ function missingGlobal(message: string): string | undefined {
   }
   const environment = worker().environment.name;
   const isOfEnvironment = name ? watcher.wasThereAtStart(name) : /\b(document|window)\b/.test(message);
-  if (environment === "node" || !isOfEnvironment) return undefined;
+  return environment !== "node" && isOfEnvironment ? environmentStays() : undefined;
+}
+
+/** Code that checks for a DOM does without one, and the test then fails somewhere else. */
+function missingDom({ bundle }: Prepared): string | undefined {
+  const { sources, testFiles, watcher } = globalsHistory();
+  const name = ["window", "document"].find(
+    (name) =>
+      watcher.wasThereAtStart(name) &&
+      bundle.moduleIds.some((id) => !testFiles.has(id) && mentions(sources.get(id) ?? "", name)),
+  );
+  return name && `The code under test names \`${name}\`, which may be the cause. ${environmentStays()}`;
+}
+
+function environmentStays(): string {
   return (
-    `The ${environment} environment stays on the host: a wrapped function has only Node's globals.\n` +
+    `The ${worker().environment.name} environment stays on the host: a wrapped function has only Node's globals.\n` +
     `To test with it, ${POOL}.`
   );
 }

@@ -63,7 +63,8 @@ export function prepare(invocation: Invocation, target: Target): Promise<Prepare
     const additions = [
       addRootsFor((word) => bundle.chunks.some((chunk) => hasWord(chunk, word))),
       globals.addForLoading(bundle),
-      globals.addNamed((name) => bundle.chunks.some((chunk) => hasName(chunk, name))),
+      // A file that the container loads for itself may name any of them.
+      globals.addNamed((name) => bundle.loadsFiles || bundle.chunks.some((chunk) => hasName(chunk, name))),
     ];
     return additions.includes(true) ? complete(attempt()) : { capture, bundle, standIns };
   };
