@@ -1,10 +1,16 @@
-// `npm test` under Vitest 5, in a copy of the checkout. Arguments go to scripts/test.mjs.
+// Most of `npm test` under Vitest 5, in a copy of the checkout. Arguments go to scripts/test.mjs.
 import * as fs from "node:fs";
 import { tmpdir } from "node:os";
 import { delimiter, dirname, join, relative } from "node:path";
 import { checkout, main, npm, run } from "./setup.mjs";
 
 const vitestPackages = ["vitest", "@vitest/coverage-v8", "@vitest/coverage-istanbul"];
+/** What these test never meets Vitest. */
+const withoutEngineOnlyTests = [
+  "**/*.unit.test.ts",
+  "test/container/{build,cli,compose-options,discovery,entrypoint,images,launch,options,spec}.test.ts",
+  "test/services/{handle,host-ports,jobs,options,postgres,reachable,redis,standalone,wait}.test.ts",
+].map((pattern) => `--exclude=${pattern}`);
 
 await main(async () => {
   const folder = fs.realpathSync(fs.mkdtempSync(join(tmpdir(), "vic-vitest5-")));
@@ -25,7 +31,8 @@ await main(async () => {
 
     const { version } = JSON.parse(fs.readFileSync(join(cwd, "node_modules/vitest/package.json"), "utf8"));
     if (!version.startsWith("5.")) throw new Error(`npm installed Vitest ${version} instead of 5.`);
-    await run(node, ["scripts/test.mjs", ...process.argv.slice(2)], { cwd, env });
+    const args = process.argv.length > 2 ? process.argv.slice(2) : withoutEngineOnlyTests;
+    await run(node, ["scripts/test.mjs", ...args], { cwd, env });
   } finally {
     fs.rmSync(folder, { recursive: true, force: true, maxRetries: 5 });
   }

@@ -150,7 +150,12 @@ test("watch mode builds again when the context changes", async () => {
   const shows = (text: RegExp) =>
     vi.waitFor(() => expect(vitest.output()).toMatch(text), { timeout: 60_000 });
   await shows(/word: first[^]*Waiting for file changes/);
-  project.write({ [join("..", "context", "word")]: "second" });
+  // Nothing says when the watcher has begun to watch a folder outside the project.
+  const save = () => {
+    if (!vitest.output().includes("RERUN")) project.write({ [join("..", "context", "word")]: "second" });
+    return vitest.output();
+  };
+  await expect.poll(save, { timeout: 60_000, interval: 2000 }).toContain("RERUN");
   await shows(/word: second[^]*Waiting for file changes/);
   vitest.child.kill("SIGINT");
   await vitest.exited;

@@ -1,5 +1,6 @@
 import { posix } from "node:path";
-import dockerignore from "@balena/dockerignore";
+import type dockerignore from "@balena/dockerignore";
+import { loadPackage } from "../../unmocked.js";
 import type { Filter } from "../archive.js";
 
 /** Lets through what the lines of a .dockerignore file do not exclude. */
@@ -7,7 +8,7 @@ export function ignoring(lines: readonly string[]): Filter {
   // The library would read these characters as parts of a regular expression.
   const literal = (line: string): string =>
     line.replace(/\\.|\[[^\]]*\]|[+(){}|]/g, (part) => (part.length > 1 ? part : `[${part}]`));
-  const rules = (dockerignore as unknown as typeof dockerignore.default)({ ignorecase: false }).add(
+  const rules = loadPackage<typeof dockerignore.default>("@balena/dockerignore")({ ignorecase: false }).add(
     lines.map(literal),
   );
   const exceptions = lines

@@ -1,5 +1,6 @@
-import { isAbsolute, relative, resolve, sep } from "node:path";
+import { resolve } from "node:path";
 import type { TestModule, Vitest } from "vitest/node";
+import { contains } from "../../project/host-paths.js";
 import { type Rerun, rerunOf } from "../internals/watcher.js";
 import { WATCHED_PATHS } from "../meta.js";
 
@@ -40,9 +41,4 @@ export class InputWatcher {
       path.endsWith(".snap") || outputs.some((output) => output && contains(resolve(root, output), path))
     );
   }
-}
-
-function contains(folder: string, path: string): boolean {
-  const inside = relative(folder, path);
-  return inside.split(sep)[0] !== ".." && !isAbsolute(inside);
 }
