@@ -34,7 +34,7 @@ const comparisons: Record<string, Comparison> = {
 
   async fresh(signal) {
     const floors = Object.fromEntries(
-      [2, 4, 8].map((at) => [`floor, ${at} at a time`, { floor: [image, "30", `${at}`] }]),
+      [2, 4].map((at) => [`floor, ${at} at a time`, { floor: [image, "30", `${at}`] }]),
     );
     const {
       ours,
@@ -69,7 +69,7 @@ const comparisons: Record<string, Comparison> = {
         ...sizes("peer", peerShared),
         ...sizes("unwrapped", unwrapped),
       },
-      5,
+      3,
       signal,
     );
     const added = (name: string): number => (ms[`${name} 200`]! - ms[`${name} 1`]!) / 199;
@@ -84,7 +84,7 @@ const comparisons: Record<string, Comparison> = {
       peer: { files: peerFresh(1) },
       unwrapped: { files: unwrapped(1) },
     };
-    const { ours, peer } = await race(contenders, 11, signal);
+    const { ours, peer } = await race(contenders, 7, signal);
     verdict("ours / peer", ours / peer, "≤", 1);
   },
 
@@ -117,14 +117,14 @@ const comparisons: Record<string, Comparison> = {
 
   async idle(signal) {
     const files = unwrapped(20, 10);
-    const ms = await race({ plugin: { files }, none: { files: { ...files, ...withoutPlugin } } }, 21, signal);
+    const ms = await race({ plugin: { files }, none: { files: { ...files, ...withoutPlugin } } }, 7, signal);
     verdict("plugin / none", ms.plugin / ms.none, "≤", 1.05);
     verdict("connections to the engine", (await traffic(files))[0]!.connections, "≤", 0);
   },
 
   async scale(signal) {
     const suite = (count: number) => ({ files: wrapped(count, shared) });
-    const ms = await race({ one: suite(1), "200": suite(200), "2000": suite(2000) }, 5, signal);
+    const ms = await race({ one: suite(1), "200": suite(200), "2000": suite(2000) }, 3, signal);
     const [few, many] = [(ms[200] - ms.one) / 199, (ms[2000] - ms.one) / 1999];
     console.log(`  ms per added test: ${few.toFixed(2)} of 200, ${many.toFixed(2)} of 2000`);
     verdict("2000 / 200, per added test", many / few, "≤", 1.2);

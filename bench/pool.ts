@@ -35,7 +35,7 @@ function dockerRun(project: Project, name: string, args: string[] = []): Promise
   ]);
 }
 
-const memoryOf = (text: string): { peak: number; heap: number } => JSON.parse(/MiB (.*)/.exec(text)![1]!);
+const memoryOf = (text: string): { peak: number; heap: number } => JSON.parse(/MiB (\{.*)/.exec(text)![1]!);
 
 async function timed<T>(work: () => Promise<T>): Promise<[ms: number, result: T]> {
   const start = performance.now();
