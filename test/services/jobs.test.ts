@@ -97,3 +97,14 @@ test.concurrent.for(["/out", "/memory/out"])("copyFolder() copies %s", async (fo
   await expect(service.copyFolder(`${folder}/run`, copy)).rejects.toThrow(/not a (folder|directory)/i);
   await expect(service.copyFolder(folder, "")).rejects.toThrow("takes a folder of the host");
 });
+
+test("onLog gets the line that a job prints as it exits", async ({ expect }) => {
+  const linesOfJob = async () => {
+    const lines: string[] = [];
+    const onLog = (line: string) => lines.push(line);
+    await (await startJob("echo first; sleep 0.5; echo last", { wait: { exit: 0 }, onLog })).stop();
+    return lines;
+  };
+  for (const lines of await Promise.all(Array.from({ length: 4 }, linesOfJob)))
+    expect(lines).toEqual(["first", "last"]);
+});

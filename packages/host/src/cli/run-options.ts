@@ -6,10 +6,12 @@ export const runUsage = `  run [options] [-- <Vitest's arguments>]
                    Run the project's tests, unedited, in each image. Use \`-- --watch\` for watch mode.
     --image <name>      An image to run in. This and --build may be given many times.
     --build <path>      A folder with a Dockerfile, or a Dockerfile whose context is the current folder.
-    --build-arg <name[=value]>  A value for ARG.
+    --build-arg <name[=value]>
+                        A value for ARG.
     --install <command> Install the packages in the image, as with "npm ci", instead of taking the host's.
     --packages image    Use the image's own packages, and only dev dependencies from the host.
-    --env <name[=value]>  Set a variable, or pass on the host's. This and the next three may be repeated.
+    --env <name[=value]>
+                        Set a variable, or pass on the host's. This and the next three may be repeated.
     --exclude <pattern> Leave part of the project out, as in .dockerignore.
     --output <path>     Copy a file or folder of the project back afterwards.
     --host-port <port>  Let localhost:<port> in the container reach the host.

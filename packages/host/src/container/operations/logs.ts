@@ -67,8 +67,39 @@ export async function followLogs(to: Destination, { since, onLine, inBackground 
     stream.rest = lines.pop()!.slice(-longestLine);
     for (const line of lines) onLine(line);
   };
-  await readLogs(to, { follow: "1", since: unixTime(since) }, onOutput, inBackground);
+  const seen = { stdout: 0, stderr: 0 };
+  const onLive: OnOutput = (name, data) => {
+    seen[name] += data.length;
+    onOutput(name, data);
+  };
+  await readLogs(to, { follow: "1", since: unixTime(since) }, onLive, inBackground);
+  // When a container exits, the engine may end the stream before it has sent the last lines.
+  for (const [name, data] of await missedOutput(to, since, seen)) onOutput(name, data);
   for (const { rest } of Object.values(streams)) if (rest) onLine(rest);
+}
+
+/** What follows the first `seen` bytes of each stream, up to the container's next start. Nothing if it is gone. */
+async function missedOutput(
+  to: Destination,
+  since: string,
+  seen: Readonly<Record<"stdout" | "stderr", number>>,
+): Promise<Parameters<OnOutput>[]> {
+  const state = await stateOf(to);
+  if (!state) return [];
+  const missed: Parameters<OnOutput>[] = [];
+  const toSkip = { ...seen };
+  const query = { since: unixTime(since), ...(state.running && { until: unixTime(state.startedAt) }) };
+  try {
+    await readLogs(to, query, (name, data) => {
+      if (data.length > toSkip[name]) missed.push([name, data.subarray(toSkip[name])]);
+      toSkip[name] = Math.max(0, toSkip[name] - data.length);
+    });
+  } catch {
+    // It is being removed.
+    to.signal.throwIfAborted();
+  }
+  const hasStartedMeanwhile = !state.running && (await stateOf(to))?.running;
+  return hasStartedMeanwhile ? missedOutput(to, since, seen) : missed;
 }
 
 /** Each time that the container starts again, yields when it had stopped. Ends with its removal; this process may end sooner. */

@@ -26,9 +26,7 @@ export function forLog(pattern: string | RegExp, count = 1): Strategy {
     goal: `${count === 1 ? "a log line" : `${count} log lines`} with ${shown}`,
     outlastsContainer: true,
     async wait(subject) {
-      // When a container exits, the engine may end the stream before it has sent the last lines.
-      if (!(await seesEnough(subject)) && !(await seesEnough(subject)))
-        throw new ContainerError("its logs ended");
+      if (!(await seesEnough(subject))) throw new ContainerError("its logs ended");
     },
   };
 }
