@@ -94,7 +94,7 @@ test("a call outside Vitest is pointed to startContainer()", async () => {
 });
 
 test("a Vitest that works differently is named as the cause", () => {
-  expect(() => internal(() => {}, "fnMap")).toThrow(/This version of Vitest works differently.*`fnMap`/);
+  expect(() => internal(() => {}, "fnMap")).toThrow(/does not support Vitest [45].*`fnMap`/);
 });
 
 test("a call outside any test has a limit of its own", async () => {

@@ -9,7 +9,7 @@ const closures = `${header} ${shared}
   import { fromSetup, seen } from "./setup.js";
   import { hostOnly } from "./host-only.js";
   hostOnly();
-  globalThis.evaluatedHere = true;
+  globalThis.evaluatedHere = process.version;
 
   class Tally {
     static label = "tally";
@@ -24,7 +24,8 @@ const closures = `${header} ${shared}
     seen.push("host");
     const body = async () => [a.next(), a.peek(), b.peek(), tally.add(2), tally.add.name, Tally.label, await sleep(), fromSetup()];
     expect(await inside(body)()).toEqual([1, 1, 0, 3, "add", "tally", "slept", "host"]);
-    expect(await inside(() => [globalThis.evaluatedHere, globalThis.setUp, globalThis.hostOnly])()).toEqual([undefined, undefined, undefined]);
+    // These are the host's values, so none of the three files has run in the container, whose Node is another.
+    expect(await inside(() => [globalThis.evaluatedHere, globalThis.setUp, globalThis.hostOnly])()).toEqual(Array(3).fill(process.version));
   });
 
   test("after resetModules", async () => {
@@ -40,8 +41,8 @@ const second = `${header} ${shared}
 
 const project = {
   "counter.ts": `export function makeCounter() { let n = 0; return { next: () => ++n, peek: () => n }; }`,
-  "setup.ts": `globalThis.setUp = true; export const seen: string[] = []; export const fromSetup = () => seen.at(-1);`,
-  "host-only.ts": `globalThis.hostOnly = true; export const hostOnly = () => {};`,
+  "setup.ts": `globalThis.setUp = process.version; export const seen: string[] = []; export const fromSetup = () => seen.at(-1);`,
+  "host-only.ts": `globalThis.hostOnly = process.version; export const hostOnly = () => {};`,
   "a.test.ts": closures,
 };
 

@@ -1,4 +1,4 @@
-import { spawn, type ChildProcessWithoutNullStreams } from "node:child_process";
+import { execFile, spawn, type ChildProcessWithoutNullStreams } from "node:child_process";
 import type { Socket } from "node:net";
 import { Duplex } from "node:stream";
 import { printable } from "../../errors.js";
@@ -26,6 +26,15 @@ export function dialSsh(url: URL, host: string): Duplex {
     "dial-stdio",
   ];
   return new SshSocket(spawn("ssh", args, { windowsHide: true }));
+}
+
+/** The machine's real name, where `host` is an alias that only ssh's config knows. */
+export function machineOf(host: string): Promise<string> {
+  return new Promise((resolve) => {
+    execFile("ssh", ["-G", "--", host], { timeout: 10_000, windowsHide: true }, (_error, config) =>
+      resolve(/^hostname (\S+)/m.exec(config)?.[1] ?? host),
+    );
+  });
 }
 
 /** The pipes of an `ssh` process, with the methods that `http.Agent` expects of a socket. */

@@ -6,6 +6,7 @@ import { ContainerError } from "../../errors.js";
 import { attempt } from "../../waiting.js";
 import type { Member } from "../coordination/member.js";
 import type { Engine } from "../engine/engine.js";
+import { machineOf } from "../engine/ssh.js";
 import { inspectNetwork } from "./networks.js";
 
 const variable = "VITEST_IN_CONTAINER_HOST";
@@ -34,7 +35,11 @@ export async function routeOf(member: Member): Promise<Route> {
     return { host: chosen, bindings: engine.local ? [address, loopback] : [""] };
   }
   const ownNetwork = await member.memo("own network", () => findOwnNetwork(engine));
-  return { host: engine.publishedHost, bindings: [engine.local || ownNetwork ? loopback : ""], ownNetwork };
+  const { publishedHost, endpoint } = engine;
+  const host = endpoint.host.startsWith("ssh:")
+    ? await member.memo("ssh machine", () => machineOf(publishedHost))
+    : publishedHost;
+  return { host, bindings: [engine.local || ownNetwork ? loopback : ""], ownNetwork };
 }
 
 /** IPv4 if the name has one. */
