@@ -14,7 +14,8 @@ function draw(lines) {
   );
   const rows = lines.map((spans, row) => {
     const texts = spans.map(({ content, fg, bg, decorations }) => {
-      const colour = bg ?? fg;
+      // A terminal's colours are too dark on this background.
+      const colour = (bg ?? fg)?.replace(/\d+/g, (level) => Math.min(255, Number(level) + 65));
       const style = `${colour ? ` fill="rgb(${colour})"` : ""}${decorations.includes("dim") ? ' opacity=".6"' : ""}`;
       return `<tspan${style}>${escape(content)}</tspan>`;
     });
@@ -46,7 +47,10 @@ await withSetup(suiteImages, async ({ images }) => {
     // The first run may upload the packages.
     await runSuite(short, { env });
     const { args, output } = await runSuite(short, { env });
-    const text = `$ npx vitest-in-container ${args.join(" ")}\n${output}`.replaceAll(checkout, "");
+    const text = `$ npx vitest-in-container ${args.join(" ")}\n${output}`
+      .replaceAll(checkout, "")
+      // Few fonts have the line that Vitest draws.
+      .replaceAll("⎯", "─");
     const lines = text
       .trimEnd()
       .replace(/\n{3,}/g, "\n\n")
