@@ -78,17 +78,18 @@ export async function followLogs(to: Destination, { since, onLine, inBackground 
   for (const { rest } of Object.values(streams)) if (rest) onLine(rest);
 }
 
-/** What follows the first `seen` bytes of each stream, up to the container's next start. Nothing if it is gone. */
+/** What follows the first `seen` bytes of each stream, if the container has stopped and stays so. */
 async function missedOutput(
   to: Destination,
   since: string,
   seen: Readonly<Record<"stdout" | "stderr", number>>,
 ): Promise<Parameters<OnOutput>[]> {
   const state = await stateOf(to);
-  if (!state) return [];
+  // The next start's first lines can be older than its recorded time, so they could not be told apart.
+  if (!state || state.running) return [];
   const missed: Parameters<OnOutput>[] = [];
   const toSkip = { ...seen };
-  const query = { since: unixTime(since), ...(state.running && { until: unixTime(state.startedAt) }) };
+  const query = { since: unixTime(since) };
   try {
     await readLogs(to, query, (name, data) => {
       if (data.length > toSkip[name]) missed.push([name, data.subarray(toSkip[name])]);
@@ -98,8 +99,8 @@ async function missedOutput(
     // It is being removed.
     to.signal.throwIfAborted();
   }
-  const hasStartedMeanwhile = !state.running && (await stateOf(to))?.running;
-  return hasStartedMeanwhile ? missedOutput(to, since, seen) : missed;
+  const after = await stateOf(to);
+  return after && after.startedAt !== state.startedAt ? [] : missed;
 }
 
 /** Each time that the container starts again, yields when it had stopped. Ends with its removal; this process may end sooner. */
