@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import { createServer as createHttpServer, request } from "node:http";
 import { connect, createServer, type AddressInfo, type Server, type Socket } from "node:net";
-import { json } from "node:stream/consumers";
+import { buffer, json } from "node:stream/consumers";
 import { findEngine } from "../../packages/host/src/container/engine/engine.js";
 
 /**
@@ -56,7 +56,9 @@ export async function slowForwarding(
     return JSON.stringify(info);
   };
 
-  const relay = createHttpServer((incoming, outgoing) => {
+  const relay = createHttpServer(async (incoming, outgoing) => {
+    // Sent in one write: the engine may have answered and hung up before a second.
+    const body = await buffer(incoming).catch(() => undefined);
     const { method, url, headers } = incoming;
     const call = request({ agent, method, path: url, headers }, async (answer) => {
       if (answer.statusCode === 200 && /\/containers\/[^/]+\/json/.test(url!)) {
@@ -67,7 +69,7 @@ export async function slowForwarding(
       outgoing.writeHead(answer.statusCode!, answer.headers).flushHeaders();
       answer.pipe(outgoing);
     });
-    incoming.pipe(call.on("error", () => outgoing.destroy()));
+    call.on("error", () => outgoing.destroy()).end(body?.length ? body : undefined);
     outgoing.on("close", () => call.destroy());
   });
   relay.on("upgrade", ({ method, url, headers }, client: Socket, head) => {
