@@ -1,7 +1,10 @@
+import type { Script } from "node:vm";
 import { serve } from "../runner/serve.js";
+import type { EvaluateVitest } from "../runner/vitest-library.js";
 
-// Both are declared by the wrapper that the host puts around this bundle.
-declare const vitestCode: string;
+// All are declared by the wrapper that the host puts around this bundle.
+declare const evaluateVitest: EvaluateVitest;
 declare const colors: boolean;
+declare const ownScript: Script;
 
-serve(vitestCode, colors);
+serve(evaluateVitest, colors, ownScript);

@@ -1,19 +1,21 @@
+import type { Script } from "node:vm";
 import { Call } from "./call.js";
 import { toPlainError } from "./errors.js";
 import { listenToHost, tellHost } from "./host-link.js";
 import { blockOnFullPipes } from "./output.js";
 import { onUncaught, resembleWorker } from "./process-setup.js";
+import type { EvaluateVitest } from "./vitest-library.js";
 import { Workbench } from "./workbench.js";
 
 /** Runs the host's calls, one after another. */
-export function serve(vitestCode: string, colors: boolean): void {
+export function serve(evaluateVitest: EvaluateVitest, colors: boolean, ownScript: Script): void {
   const keptChunks = new Map<string, string>();
   let call: Call;
 
   Error.stackTraceLimit = 100;
   resembleWorker();
   blockOnFullPipes();
-  const bench = new Workbench(vitestCode, colors, () => call);
+  const bench = new Workbench(evaluateVitest, colors, () => call);
 
   onUncaught((error, origin) => {
     if (!call?.fail(error, origin)) tellHost({ type: "stray", origin, error: toPlainError(error) });
@@ -36,5 +38,7 @@ export function serve(vitestCode: string, colors: boolean): void {
         return tellHost({ type: "aborted" });
     }
   });
-  tellHost({ type: "ready" });
+  // Made before any test has run, and after the load, so that it holds every function that a load calls.
+  const hadCache = ownScript.cachedDataRejected === false;
+  tellHost({ type: "ready" }, hadCache ? [] : [ownScript.createCachedData()]);
 }

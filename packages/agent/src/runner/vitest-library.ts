@@ -1,5 +1,4 @@
 import { createRequire } from "node:module";
-import { compileFunction } from "node:vm";
 import type * as Vitest from "vitest";
 import type { AnyFunction } from "../../../shared/src/protocol/roots.js";
 
@@ -27,7 +26,9 @@ export interface WorkerState {
   readonly environment: object;
 }
 
-export function loadVitest(code: string, colors: boolean): VitestLibrary {
+export type EvaluateVitest = (module: { exports: object }, require: NodeJS.Require) => void;
+
+export function loadVitest(evaluate: EvaluateVitest, colors: boolean): VitestLibrary {
   const state: WorkerState = {
     config: {},
     filepath: "",
@@ -44,11 +45,6 @@ export function loadVitest(code: string, colors: boolean): VitestLibrary {
   const env = process.env;
   process.env = colors ? { FORCE_COLOR: "1" } : { NO_COLOR: "1" };
   try {
-    // Strict, as its modules are: else a spy that is called plainly would have `globalThis` as `this`.
-    // Vitest leaves frames under this path out of its reports.
-    const evaluate = compileFunction(`"use strict";${code}`, ["module", "require"], {
-      filename: "/vitest/dist/container.js",
-    });
     evaluate(module, createRequire("/"));
   } finally {
     process.env = env;

@@ -3,7 +3,7 @@ import type { CallRoots } from "../../../shared/src/protocol/roots.js";
 import { Assertions } from "./assertions.js";
 import { relayConsole, resetOutputAllowance } from "./output.js";
 import { Snapshots } from "./snapshots.js";
-import { loadVitest, type VitestLibrary } from "./vitest-library.js";
+import { type EvaluateVitest, loadVitest, type VitestLibrary } from "./vitest-library.js";
 import { createVitestModule, type CurrentCall, installGlobals } from "./vitest-module.js";
 
 /** Vitest in a runner: set up once, and put back in order for each call. */
@@ -13,9 +13,9 @@ export class Workbench {
   readonly vitest: Record<string, unknown>;
   readonly #snapshots: Snapshots;
 
-  constructor(vitestCode: string, colors: boolean, current: () => CurrentCall) {
+  constructor(evaluateVitest: EvaluateVitest, colors: boolean, current: () => CurrentCall) {
     relayConsole(colors);
-    this.library = loadVitest(vitestCode, colors);
+    this.library = loadVitest(evaluateVitest, colors);
     this.assertions = new Assertions(this.library);
     this.#snapshots = new Snapshots(this.library);
     this.vitest = createVitestModule(this.library, this.assertions.global, current);

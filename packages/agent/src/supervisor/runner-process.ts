@@ -4,16 +4,20 @@ import { dirname } from "node:path";
 import type { Duplex, Readable } from "node:stream";
 import { AgentPacket, type RunnerExit, type Spawn } from "../../../shared/src/protocol/packets.js";
 
-// Reads the runner's code from descriptor 3, so that no file is needed. Indirect eval keeps import() working.
+// Reads the runner's code and V8's cache of it from descriptor 3, so that no file is needed.
+// Vitest leaves frames under this file name out of its reports.
 const BOOTSTRAP = `(() => {
   const read = () => {
     const fill = (b) => {
       for (let at = 0, n; at < b.length; at += n) if (!(n = require("fs").readSync(3, b, at, b.length - at))) process.exit(1);
       return b;
     };
-    return fill(Buffer.allocUnsafe(fill(Buffer.alloc(4)).readUInt32BE())).toString();
+    return fill(Buffer.allocUnsafe(fill(Buffer.alloc(4)).readUInt32BE()));
   };
-  (0, eval)(read())(require, read());
+  const [code, cache] = [read().toString(), read()];
+  const cachedData = cache.length > 0 ? cache : undefined;
+  const script = new (require("vm").Script)(code, { filename: "/vitest/dist/runner.js", cachedData });
+  script.runInThisContext()(require, script);
 })()`;
 
 function environmentOf({ env, path }: Spawn, nodeOptions: string | undefined): NodeJS.ProcessEnv {

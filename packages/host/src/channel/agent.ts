@@ -3,11 +3,12 @@ import type { PathMap } from "../../../shared/src/project/paths.js";
 import { encodeFrame } from "../../../shared/src/protocol/frames.js";
 import type { HostMessage } from "../../../shared/src/protocol/messages.js";
 import { HostPacket, RUNNER_BLOB, type Spawn } from "../../../shared/src/protocol/packets.js";
-import type { LaunchedNode } from "../container/index.js";
+import type { LaunchedNode, Spec } from "../container/index.js";
 import { ContainerError } from "../errors.js";
 import { abortable } from "../waiting.js";
 import { type Connection, garbage } from "./connection.js";
 import { RemoteRunner } from "./remote-runner.js";
+import { CodeCache, type RunnerCode } from "./runner-code.js";
 
 /** Runners kept alive for what their calls left running. Beyond this many, the oldest is ended. */
 const MAX_RETIRED_RUNNERS = 16;
@@ -30,6 +31,7 @@ export class Agent implements AsyncDisposable {
   readonly #idle: RemoteRunner[] = [];
   readonly #retired: RemoteRunner[] = [];
   readonly #blobs = new Map<string, number>();
+  #codeCache = new CodeCache();
 
   /** Owns the connection from now on. Each runner is started as `spawning` says. */
   constructor(connection: Connection, spawning: Spawn, project?: AgentProject) {
@@ -39,8 +41,9 @@ export class Agent implements AsyncDisposable {
   }
 
   /** Resolves when a runner is ready for the first call. */
-  async prepare(runnerCode: Promise<Buffer>, signal: AbortSignal): Promise<void> {
-    this.connection.store(RUNNER_BLOB, [await abortable(runnerCode, signal)]);
+  async prepare(spec: Spec, code: RunnerCode, signal: AbortSignal): Promise<void> {
+    this.connection.store(RUNNER_BLOB, [code.bytes]);
+    this.#codeCache = code.cacheFor(spec, this.connection);
     this.#idle.push(await this.startRunner(signal));
   }
 
@@ -71,8 +74,9 @@ export class Agent implements AsyncDisposable {
     });
     const line = this.connection.add(runner);
     line(HostPacket.spawn, [Buffer.from(JSON.stringify(this.#spawning))]);
+    line(HostPacket.answer, [this.#codeCache.bytes]);
     try {
-      await abortable(runner.ready, signal);
+      this.#codeCache.keep(await abortable(runner.ready, signal));
       return runner;
     } catch (error) {
       runner.end(error as Error);

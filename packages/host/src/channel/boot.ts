@@ -23,10 +23,11 @@ export const BOOTSTRAP = `(function () {
   });
 })()`;
 
-export function withLength(code: string): Buffer {
-  const bytes = Buffer.from(`....${code}`);
-  bytes.writeUInt32BE(bytes.length - 4);
-  return bytes;
+/** The form in which the supervisor's and the runner's bootstraps read their input. */
+export function withLength(content: Uint8Array): Buffer {
+  const length = Buffer.alloc(4);
+  length.writeUInt32BE(content.length);
+  return Buffer.concat([length, content]);
 }
 
 let supervisor: string | undefined;
@@ -39,7 +40,7 @@ export function boot(
 ): Promise<string | undefined> {
   supervisor ??= readFileSync(packageFile("dist/agent/supervisor.cjs"), "utf8");
   const settings = `const nodeOptions=${JSON.stringify(nodeOptions)},withFirstRunner=${withFirstRunner};`;
-  stdio.write(withLength(`"use strict";${settings}${supervisor}`));
+  stdio.write(withLength(Buffer.from(`"use strict";${settings}${supervisor}`)));
   return new Promise((resolve, reject) => {
     let text = "";
     const onData = (bytes: Buffer): void => {
@@ -54,12 +55,4 @@ export function boot(
     stdio.on("data", onData).once("end", onEnd).once("close", onEnd).on("error", onEnd);
     if (stdio.destroyed) onEnd();
   });
-}
-
-/** The runner and the user's Vitest, in the form that a runner's bootstrap reads. */
-export function runnerCode(vitestCode: string, colors: boolean): Buffer {
-  const runner = readFileSync(packageFile("dist/agent/runner.cjs"), "utf8");
-  // Vitest leaves frames under this path out of its reports.
-  const source = `(function (require, vitestCode) {"use strict";const colors=${colors};${runner}\n})\n//# sourceURL=/vitest/dist/runner.js`;
-  return Buffer.concat([withLength(source), withLength(vitestCode)]);
 }

@@ -45,7 +45,7 @@ export class RemoteRunner {
   readonly #line: RunnerLine;
   readonly #reader = new FrameReader(CONTAINER_FRAME_LIMITS, (frame) => this.#onFrame(frame));
   readonly #output = new OutputRelay(() => this.#line.send(HostPacket.mute));
-  readonly #ready = deferred<void>();
+  readonly #ready = deferred<Uint8Array | undefined>();
   readonly #chunks = new Set<string>();
   #listener: RunnerListener | undefined;
   #reply: Deferred<Reply> | undefined;
@@ -57,7 +57,8 @@ export class RemoteRunner {
     this.#line = line;
   }
 
-  get ready(): Promise<void> {
+  /** Gives V8's cache of the runner's code, if it had to compile that. */
+  get ready(): Promise<Uint8Array | undefined> {
     return this.#ready.promise;
   }
 
@@ -150,7 +151,7 @@ export class RemoteRunner {
     const message = checkMessage(frame.message);
     switch (message.type) {
       case "ready":
-        return this.#ready.resolve();
+        return this.#ready.resolve(frame.parts[0]);
       case "output":
         return this.#output.write(message.stream, message.text);
       case "question":

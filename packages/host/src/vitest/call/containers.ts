@@ -1,9 +1,10 @@
 import { Agent } from "../../channel/agent.js";
-import { runnerCode } from "../../channel/boot.js";
 import { Connection, withinStartTimeout } from "../../channel/connection.js";
 import { AgentLeases } from "../../channel/leases.js";
+import { RunnerCode } from "../../channel/runner-code.js";
 import { joinRun, type Run, type Spec } from "../../container/index.js";
 import { ContainerError, isContainerError } from "../../errors.js";
+import { abortable } from "../../waiting.js";
 import { type Binding, binding } from "../binding.js";
 import { lazy } from "../lazy.js";
 import { activeScope, currentTest, markBroken } from "../scope.js";
@@ -46,10 +47,10 @@ export function offTheClock<T>(work: () => Promise<T>, { needsEngine = true } = 
 
 const engineAnswers = lazy(() => run!.engineAnswers());
 
-const runnerBytes = lazy(async () => {
+const runnerCode = lazy(async () => {
   const { vitest, settings } = binding();
   const { utils } = (vitest.expect.anything() as { getMatcherContext(): MatcherContext }).getMatcherContext();
-  return runnerCode(await bundleVitest(settings.cacheDir), utils.EXPECTED_COLOR("text") !== "text");
+  return new RunnerCode(await bundleVitest(settings.cacheDir), utils.EXPECTED_COLOR("text") !== "text");
 });
 
 interface MatcherContext {
@@ -57,7 +58,7 @@ interface MatcherContext {
 }
 
 async function launch(spec: Spec, signal: AbortSignal): Promise<Agent> {
-  const code = runnerBytes();
+  const code = runnerCode();
   code.catch(() => {});
   const options = { keepable: binding().settings.keepFailed, signal };
   const { execArgv } = nodeFlags(spec);
@@ -67,7 +68,9 @@ async function launch(spec: Spec, signal: AbortSignal): Promise<Agent> {
         execArgv,
       });
   try {
-    await withinStartTimeout(spec, signal, (limit) => agent.prepare(code, limit));
+    await withinStartTimeout(spec, signal, async (limit) =>
+      agent.prepare(spec, await abortable(code, limit), limit),
+    );
     return agent;
   } catch (error) {
     await agent[Symbol.asyncDispose]();
