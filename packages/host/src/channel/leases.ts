@@ -22,8 +22,8 @@ export class AgentLeases {
   readonly #shared = new Map<string, Launching>();
   /** Fresh containers started ahead, by the key of their spec. */
   readonly #early = new Map<string, Launching[]>();
-  /** The specs whose image is known to be on the engine. */
-  readonly #proven = new Set<string>();
+  /** For each spec that a test has asked for, whether its last start has failed. */
+  readonly #hasFailed = new Map<string, boolean>();
   readonly #open = new Set<Launching>();
   readonly #removals = new Set<Promise<void>>();
 
@@ -32,6 +32,7 @@ export class AgentLeases {
   }
 
   async lease(spec: Spec, signal: AbortSignal): Promise<Lease> {
+    if (!this.#hasFailed.has(spec.key)) this.#hasFailed.set(spec.key, false);
     for (;;) {
       const waiting = spec.shared ? this.#shared.get(spec.key) : this.#early.get(spec.key)?.shift();
       const launching = waiting ?? this.#start(spec);
@@ -40,6 +41,7 @@ export class AgentLeases {
       try {
         agent = await abortable(launching.agent, signal);
       } catch (error) {
+        this.#hasFailed.set(spec.key, true);
         if (!spec.shared || !signal.aborted) await this.#discard(spec, launching);
         // An early start says nothing about now: the engine may have come back.
         if (waiting && !spec.shared && !signal.aborted) continue;
@@ -50,17 +52,20 @@ export class AgentLeases {
         void this.#discard(spec, launching);
         continue;
       }
-      this.#proven.add(spec.key);
+      this.#hasFailed.set(spec.key, false);
       return { agent, first: !spec.shared || !waiting, release: () => this.#release(spec, launching) };
     }
   }
 
-  /** Starts a container for each of these specs, the next tests', unless one is waiting already. Never pulls or builds. */
+  /**
+   * Starts a container for each of these specs, the next tests', unless one is waiting already.
+   * Leaves out a spec that no test has asked for yet, since its image might have to be pulled or built.
+   */
   startEarly(upcoming: readonly Spec[]): void {
     const spare = new Map([...this.#early].map(([key, list]) => [key, [...list]]));
     this.#early.clear();
     for (const spec of upcoming) {
-      if (spec.shared || !spec.canStartEarly || !this.#proven.has(spec.key)) continue;
+      if (spec.shared || !spec.canStartEarly || this.#hasFailed.get(spec.key) !== false) continue;
       const launching = spare.get(spec.key)?.shift() ?? this.#start(spec);
       this.#early.set(spec.key, [...(this.#early.get(spec.key) ?? []), launching]);
     }

@@ -171,11 +171,12 @@ class Call {
   /** Returns the version of its Node. */
   async #takeRunner(spec: Spec): Promise<string> {
     const { test, role } = this.#invocation;
-    const { agent } = (this.#lease = await leases.lease(spec, this.signal).catch((error: unknown) => {
+    const leasing = leases.lease(spec, this.signal);
+    if (test && role === "body" && !spec.shared) leases.startEarly(upcomingSpecs(test, LOOKAHEAD));
+    const { agent } = (this.#lease = await leasing.catch((error: unknown) => {
       if (spec.source.kind === "factory" && !isContainerError(error)) this.#failures.keepStack(error);
       throw error;
     }));
-    if (test && role === "body" && !spec.shared) leases.startEarly(upcomingSpecs(test, LOOKAHEAD));
     if (agent.project || spec.hostPorts) {
       await withinStartTimeout(spec, this.signal, async (signal) => {
         await abortable(agent.project?.update() ?? Promise.resolve(), signal);
