@@ -88,9 +88,11 @@ export class PoolContainer implements AsyncDisposable {
     return at < 0 ? this.#spawn(how) : this.#spares.splice(at, 1)[0]!.process;
   }
 
-  /** Has Node start and Vitest load for a later file, which then need not wait for that. */
-  startAhead(how: Spawn, most: number): void {
-    this.#spares.push({ key: JSON.stringify(how), process: this.#spawn(how) });
+  /** Has Node start and Vitest load for one of the files to come, which then need not wait for that. */
+  startAhead(how: Spawn, { filesToCome, most }: { filesToCome: number; most: number }): void {
+    const key = JSON.stringify(how);
+    if (this.#spares.filter((spare) => spare.key === key).length >= filesToCome) return;
+    this.#spares.push({ key, process: this.#spawn(how) });
     if (this.#spares.length > most) this.#spares.shift()!.process.fail("it is not needed");
   }
 

@@ -200,15 +200,14 @@ export class ContainerWorker implements PoolWorker {
     if (error) throw error;
 
     const { vitest } = project;
-    const hasMoreFiles =
-      vitest.config.watch ||
-      (config.isolate && this.#fleet.state.filesBegun.get(project)! < vitest.state.getPaths().length);
+    const notBegun = vitest.state.getPaths().length - this.#fleet.state.filesBegun.get(project)!;
+    const filesToCome = vitest.config.watch ? Infinity : config.isolate ? notBegun : 0;
     // A preload is the user's code, which must not run before its time. A memory limit is meant for the tests.
     const hasPreloads =
       project.config.execArgv.length > 0 ||
       Boolean(how.env!.NODE_OPTIONS ?? container.connection.node.facts.nodeOptions);
-    if (hasMoreFiles && this.#spec.shared && !hasPreloads && !this.#spec.memory)
-      container.startAhead(how, config.maxWorkers || 8);
+    if (this.#spec.shared && !hasPreloads && !this.#spec.memory)
+      container.startAhead(how, { filesToCome, most: config.maxWorkers || 8 });
   }
 
   async #stop(request: WorkerRequest): Promise<unknown> {
