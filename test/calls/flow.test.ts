@@ -1,6 +1,7 @@
 import { execFileSync } from "node:child_process";
 import { join } from "node:path";
 import { expect, onTestFinished, test, vi } from "vitest";
+import { proxyEngine } from "../container/support/proxy.js";
 import { images } from "../../images/names.js";
 import { config, createProject, header, runVitest } from "../harness/project.js";
 
@@ -51,6 +52,40 @@ test("containers are started ahead only for tests that will run", async () => {
   const ids = ["first", "second"].map((title) => run.test(title).meta.containers[0].id);
   const [runId] = events(`container=${ids[0]}`, '{{index .Actor.Attributes "vitest-in-container.run"}}');
   expect(events(`label=vitest-in-container.run=${runId}`, "{{.Actor.ID}}").sort()).toEqual(ids.sort());
+});
+
+/** How many containers eight tests of one spec ask for, through a proxy that may hold back every start. */
+async function containersCreated(options: string, { holdStarts = false, args = [] as string[] } = {}) {
+  using project = createProject({
+    "a.test.ts": `${header} const fresh = inContainer({ image: images.node20, ${options} });
+      for (let n = 0; n < 8; n++) test("test " + n, fresh(() => {}));`,
+  });
+  let created = 0;
+  using engine = await proxyEngine(join(project.dir, "engine.sock"), {
+    onRequest(text) {
+      if (text.includes("/containers/create")) created++;
+      return !(holdStarts && /^POST \S+\/start /.test(text));
+    },
+  });
+  const run = await project.run({ env: engine.env, args });
+  return { created, run };
+}
+
+test("the next tests' containers start beside a file's first", async () => {
+  const { created, run } = await containersCreated("startTimeout: 3000", {
+    holdStarts: true,
+    args: ["--bail=1"],
+  });
+  expect(run.failure("test 0")).toContain("did not start within 3 s");
+  expect(created).toBeGreaterThanOrEqual(3);
+});
+
+test("after a start has failed, none is made ahead", async () => {
+  const { created, run } = await containersCreated(`user: "no-such-user"`);
+  for (let n = 0; n < 8; n++) expect(run.failure(`test ${n}`)).toContain("Set `user`");
+  // One for each test, and at most four beside the first.
+  expect(created).toBeGreaterThanOrEqual(8);
+  expect(created).toBeLessThanOrEqual(12);
 });
 
 test("without an engine tests fail, unless the user asks for a skip", async () => {

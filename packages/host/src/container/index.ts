@@ -1,6 +1,7 @@
 export type * from "./options.js";
 export { hostRun } from "./coordination/host.js";
 export { currentRun, joinRun, openRun, type OwnRun, type Run, type RunSettings } from "./run.js";
+export { isWithin } from "./spec/container-path.js";
 export { checkDefaults, checkSpec } from "./spec/check.js";
 export { defaultRuntime, parseSpec } from "./spec/parse.js";
 export type { Spec } from "./spec/types.js";

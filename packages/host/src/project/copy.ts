@@ -4,11 +4,11 @@ import type { ListedFile } from "../../../shared/src/project/files-protocol.js";
 import { type PathMap, toContainer } from "../../../shared/src/project/paths.js";
 import type { Spawn } from "../../../shared/src/protocol/packets.js";
 import type { Connection } from "../channel/connection.js";
-import type { Spec } from "../container/index.js";
+import { isWithin, type Spec } from "../container/index.js";
 import { abortable, withLimit } from "../waiting.js";
 import type { ImagePackages } from "./image-packages.js";
 import { fetchOutputs } from "./outputs.js";
-import { isAtOrBelow, type Placement } from "./placement.js";
+import type { Placement } from "./placement.js";
 import type { RemoteFiles } from "./remote-files.js";
 import type { Survey } from "./survey.js";
 import type { HostFile } from "./walk.js";
@@ -125,10 +125,10 @@ export class ProjectCopy {
   /** What the spec mounts or copies into the project wins, and a write to a bind mount would reach the host. */
   #withoutSpecPaths(files: readonly HostFile[]): readonly HostFile[] {
     const root = this.pathOf(this.#survey.root);
-    const taken = [...this.#spec.mounts, ...this.#spec.files].filter(({ path }) => !isAtOrBelow(root, path));
+    const taken = [...this.#spec.mounts, ...this.#spec.files].filter(({ path }) => !isWithin(root, path));
     return taken.length === 0
       ? files
-      : files.filter((file) => !taken.some(({ path }) => isAtOrBelow(this.pathOf(file.path), path)));
+      : files.filter((file) => !taken.some(({ path }) => isWithin(this.pathOf(file.path), path)));
   }
 
   #inTurn<T>(work: () => Promise<T>): Promise<T> {

@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
 import { dirname, join, posix } from "node:path";
 import { type PathMap, toContainer } from "../../../shared/src/project/paths.js";
-import type { Spec } from "../container/index.js";
+import { isWithin, type Spec } from "../container/index.js";
 import { contains, isWindows, outermost } from "./host-paths.js";
 import type { Survey } from "./survey.js";
 
@@ -18,8 +18,6 @@ const PREFIX = "/vic-host";
 const SCRATCH = "/.vic-scratch";
 /** Each folder is a mount, which takes time. */
 const MAX_FOLDERS = 8;
-
-export const isAtOrBelow = (path: string, folder: string): boolean => `${path}/`.startsWith(`${folder}/`);
 
 /** Puts all of the host's paths below one folder. */
 export function placeBelow(prefix: string): Placement {
@@ -42,9 +40,9 @@ export function place(survey: Survey, spec: Spec, usesImagePackages: boolean): P
   const isUnfit = (folder: string): boolean =>
     posix.dirname(folder) === "/" ||
     /^\/(root|proc|sys|dev|usr\/(bin|lib|local)$)(\/|$)/.test(folder) ||
-    spec.mounts.some(({ path, type }) => path === folder || (type !== "tmpfs" && isAtOrBelow(folder, path)));
+    spec.mounts.some(({ path, type }) => path === folder || (type !== "tmpfs" && isWithin(folder, path)));
   const hasLinkBetween = survey.files.some(
-    ({ kind, path }) => kind === "link" && !folders.some((folder) => isAtOrBelow(path, folder)),
+    ({ kind, path }) => kind === "link" && !folders.some((folder) => isWithin(path, folder)),
   );
   if (folders.length > MAX_FOLDERS || hasLinkBetween || [...folders, ...stores].some(isUnfit))
     return placeBelow(PREFIX);
@@ -54,7 +52,7 @@ export function place(survey: Survey, spec: Spec, usesImagePackages: boolean): P
 /** For a container without caches, to which the packages are copied. */
 export function withStores(placement: Placement, { stores }: Survey): Placement {
   const all = [...placement.folders, ...stores.map(({ folder }) => toContainer(placement.paths, folder))];
-  const isInner = (path: string): boolean => all.some((other) => other !== path && isAtOrBelow(path, other));
+  const isInner = (path: string): boolean => all.some((other) => other !== path && isWithin(path, other));
   return { ...placement, folders: [...new Set(all)].filter((path) => !isInner(path)) };
 }
 

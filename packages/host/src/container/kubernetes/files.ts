@@ -4,7 +4,7 @@ import type { V1VolumeMount } from "@kubernetes/client-node";
 import type { PlacedFile } from "../../../../shared/src/protocol/placed-files.js";
 import { ContainerError, reasonOf } from "../../errors.js";
 import type { Entry } from "../archive.js";
-import { isWithin } from "../spec/parse.js";
+import { isWithin } from "../spec/container-path.js";
 import type { Spec } from "../spec/types.js";
 import type { PodStream } from "./pod/attach.js";
 

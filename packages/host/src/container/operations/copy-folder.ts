@@ -2,7 +2,7 @@ import { posix } from "node:path";
 import { Readable } from "node:stream";
 import { ContainerError } from "../../errors.js";
 import { getArchive, kindOfPath, type Destination } from "../resources/files.js";
-import { isWithin } from "../spec/parse.js";
+import { isWithin } from "../spec/container-path.js";
 import { calling } from "./calls.js";
 import { locate, throughCommand } from "./files.js";
 import { stateOf } from "./state.js";

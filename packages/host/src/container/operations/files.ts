@@ -5,7 +5,7 @@ import { loadTar } from "../archive.js";
 import { ContainerError, printable } from "../../errors.js";
 import { unlessMissing } from "../engine/status.js";
 import { getArchive, listFiles, putEntries, type Destination } from "../resources/files.js";
-import { isWithin } from "../spec/parse.js";
+import { isWithin } from "../spec/container-path.js";
 import { outputLimit, runCommand } from "./command.js";
 import { calling } from "./calls.js";
 import { stateOf } from "./state.js";

@@ -7,7 +7,7 @@ import { ContainerError } from "../../errors.js";
 import { formatEnv, type Image } from "../images/image.js";
 import type { Member } from "../coordination/member.js";
 import { mountPointsOf } from "../spec/host-config.js";
-import { isWithin } from "../spec/parse.js";
+import { isWithin } from "../spec/container-path.js";
 import type { MountSpec, Spec } from "../spec/types.js";
 import { openingEntries, storageMounts, storageTmpfs, writablePaths, type Storage } from "./storage.js";
 import { listFiles } from "./files.js";

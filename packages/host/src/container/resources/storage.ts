@@ -1,7 +1,7 @@
 import { posix } from "node:path";
 import type { MountSettings } from "dockerode";
 import type { Entry } from "../archive.js";
-import { isWithin } from "../spec/parse.js";
+import { isWithin } from "../spec/container-path.js";
 import type { LaunchOptions } from "../types.js";
 
 /** The places for files that a container gets besides those of its spec. */

@@ -3,7 +3,7 @@ import type { Entry } from "../archive.js";
 import type { Member } from "../coordination/member.js";
 import type { Image } from "../images/image.js";
 import { mountPointsOf } from "../spec/host-config.js";
-import { isWithin } from "../spec/parse.js";
+import { isWithin } from "../spec/container-path.js";
 import type { Spec } from "../spec/types.js";
 import { abortable, withLimit } from "../../waiting.js";
 import { createBareContainer, discard } from "./owned.js";

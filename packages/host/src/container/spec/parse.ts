@@ -9,7 +9,7 @@ import type {
   Mount,
 } from "../options.js";
 import { checkSpec, creationOptions, type Dialect } from "./check.js";
-import { containerPathOf } from "./container-path.js";
+import { containerPathOf, isWithin } from "./container-path.js";
 import { readEnvFiles } from "./env-file.js";
 import { mountPointsOf, reachesOutside, splitHostConfig, type MountPoint } from "./host-config.js";
 import { parseKubernetes, refuseWhatNoPodCanDo } from "./kubernetes.js";
@@ -164,10 +164,6 @@ function parseMount(path: string, mount: Mount, root: string): MountSpec {
   return bind
     ? { path, type: "bind", source: resolve(root, bind), readOnly }
     : { path, type: "volume", source: nameOf(volume!), readOnly };
-}
-
-export function isWithin(path: string, folder: string): boolean {
-  return path === folder || path.startsWith(`${folder}/`);
 }
 
 /** A copy into a tmpfs would be hidden by it, and one into a bind mount would overwrite the user's files. */

@@ -1,9 +1,10 @@
 // A hint tells what the host has, so it must never reach a container. It joins an error only in the finished report.
 import { existsSync, readFileSync } from "node:fs";
 import { tmpdir } from "node:os";
-import { dirname, isAbsolute, relative, resolve, sep } from "node:path";
+import { dirname, isAbsolute, resolve, sep } from "node:path";
 import { toContainer } from "../../../../shared/src/project/paths.js";
 import type { Spec } from "../../container/index.js";
+import { contains } from "../../project/index.js";
 import { binding, type Suite, type Test } from "../binding.js";
 import { messagesIn, missingIpv6, MOST_ERRORS } from "../error-messages.js";
 import { globalsHistory } from "../host-state/globals/history.js";
@@ -73,11 +74,9 @@ function missingPath(named: string | undefined, spec: Spec): string | undefined 
   if (!named || /^[\\/]{2}/.test(named)) return undefined;
   const { root } = binding().settings;
   const path = resolve(root, named);
-  const isInProject = contains(root, path);
+  const isInProject = holds(root, path);
   // A file that was to be created: its folder counts, unless the container is likely to have that too.
-  const isFolderHostOnly = isInProject
-    ? !spec.project && isAbsolute(named)
-    : contains(tmpdir(), dirname(path));
+  const isFolderHostOnly = isInProject ? !spec.project && isAbsolute(named) : holds(tmpdir(), dirname(path));
   const found = [path, ...(isFolderHostOnly ? [dirname(path)] : [])].find((one) => existsSync(one));
   return found && onlyOnHost(found, spec);
 }
@@ -88,7 +87,7 @@ function namedPath(message: string, spec: Spec): string | undefined {
   if (!/\b(find|found|exists?|missing|no such|locate|resolve)\b/i.test(message)) return undefined;
   const { root } = binding().settings;
   const isLeftBehind = (path: string): boolean =>
-    contains(root, path) ? !spec.project || isInGit(path) : contains(tmpdir(), path);
+    holds(root, path) ? !spec.project || isInGit(path) : holds(tmpdir(), path);
   const found = [...message.matchAll(/(?<![\w:/\\.])(?:[a-z]:)?[\\/][^\s'"`,:;()]*[^\s'"`,:;().]/gi)]
     .slice(0, MOST_PATHS)
     .flatMap(([path]) => (/\.git\b/.test(message) ? [resolve(path, ".git"), resolve(path)] : [resolve(path)]))
@@ -100,9 +99,9 @@ function namedPath(message: string, spec: Spec): string | undefined {
 function capturedPath({ capture }: Prepared, spec: Spec): string | undefined {
   const { root } = binding().settings;
   const supplied = [...spec.files, ...spec.mounts].map(({ path }) => path);
-  const overlap = (a: string, b: string): boolean => a === b || contains(a, b) || contains(b, a);
+  const overlap = (a: string, b: string): boolean => contains(a, b) || contains(b, a);
   const found = [...capture.strings()]
-    .filter((text) => text.startsWith(tmpdir() + sep) && contains(tmpdir(), text))
+    .filter((text) => text.startsWith(tmpdir() + sep) && holds(tmpdir(), text))
     .filter((path) => ![root, ...supplied].some((other) => overlap(path, other)))
     .slice(0, MOST_PATHS)
     .find((path) => existsSync(path));
@@ -111,7 +110,7 @@ function capturedPath({ capture }: Prepared, spec: Spec): string | undefined {
 
 function onlyOnHost(path: string, spec: Spec): string {
   const fix =
-    !contains(binding().settings.root, path) || isInGit(path)
+    !holds(binding().settings.root, path) || isInGit(path)
       ? `Create it inside the function, copy it in with \`files\`, or ${POOL}, where hooks run too.`
       : spec.project
         ? "Check `project.exclude`, or copy it in with `files`."
@@ -124,9 +123,9 @@ function isInGit(path: string): boolean {
   return path.split(sep).includes(".git");
 }
 
-function contains(folder: string, path: string): boolean {
-  const inside = relative(folder, path);
-  return inside !== "" && inside.split(sep)[0] !== ".." && !isAbsolute(inside);
+/** Unlike `contains`, a folder does not hold itself. */
+function holds(folder: string, path: string): boolean {
+  return contains(folder, path) && !contains(path, folder);
 }
 
 function refusedPort(message: string): string | undefined {
