@@ -48,7 +48,7 @@ const comparisons: Record<string, Comparison> = {
         unwrapped: { files: unwrapped(30) },
         ...floors,
       },
-      3,
+      5,
       signal,
     );
     verdict("peer / ours", peer / ours, "≥", 1.6);
@@ -117,7 +117,7 @@ const comparisons: Record<string, Comparison> = {
 
   async idle(signal) {
     const files = unwrapped(20, 10);
-    const ms = await race({ plugin: { files }, none: { files: { ...files, ...withoutPlugin } } }, 7, signal);
+    const ms = await race({ plugin: { files }, none: { files: { ...files, ...withoutPlugin } } }, 15, signal);
     verdict("plugin / none", ms.plugin / ms.none, "≤", 1.05);
     verdict("connections to the engine", (await traffic(files))[0]!.connections, "≤", 0);
   },

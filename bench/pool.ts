@@ -75,7 +75,7 @@ export const poolComparisons: Record<string, Comparison> = {
           pool: () => run(project, { through: through(image), args }),
           "docker run": () => dockerRun(project, image, args),
         },
-        3,
+        7,
         signal,
       );
       verdict("pool / host", ms.pool / ms.host, "≤", 1.15);
