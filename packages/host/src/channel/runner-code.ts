@@ -5,6 +5,7 @@ import { withLength } from "./boot.js";
 import type { Connection } from "./connection.js";
 
 const MAX_CACHE_BYTES = 4 * 1024 * 1024;
+/** A file may make a new spec for each call. */
 const MAX_CACHES = 16;
 const NO_CACHE = withLength(Buffer.alloc(0));
 
@@ -26,9 +27,9 @@ export class RunnerCode {
 
   constructor(vitestCode: string, colors: boolean) {
     const runner = readFileSync(packageFile("dist/agent/runner.cjs"), "utf8");
-    // Strict, as Vitest's modules are: else a spy that is called plainly would have `globalThis` as `this`.
     const start = `(function (require, ownScript) {${runner}\n})`;
     const vitest = `(function (module, require) {${vitestCode}\n})`;
+    // Strict, as Vitest's modules are: else a spy that is called plainly would have `globalThis` as `this`.
     const source = `"use strict";((evaluateVitest, colors) => ${start})(${vitest}, ${colors})`;
     this.bytes = withLength(Buffer.from(source));
   }
