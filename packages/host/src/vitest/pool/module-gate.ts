@@ -54,9 +54,9 @@ export class ModuleGate {
 
   /** Whether the id names a file of the host that does not travel. A virtual module names none. */
   isOutside(id: unknown): boolean {
-    return (
-      this.#isOnOtherShare(id) ||
-      pathsOf(id).some((path) => existsSync(path) && !this.#copy.survey.includes(path))
+    const { survey } = this.#copy;
+    return pathsOf(id).some(
+      (path) => survey.isOnOtherShare(path) || (existsSync(path) && !survey.includes(path)),
     );
   }
 
