@@ -131,14 +131,26 @@ describe.concurrent("a pod that may yet start waits", () => {
     expect(await started).toBe("ran");
   });
 
+  const unmountable = {
+    volumes: [{ name: "settings", configMap: { name: "absent" } }],
+    containers: [{ name: "test", volumeMounts: [{ name: "settings", mountPath: "/settings" }] }],
+  };
+  const endless = { initContainers: [{ name: "migrate", image: images.busybox, command: ["sleep", "1d"] }] };
+  const role = documentedRole();
+  const rules = role.rules.filter(({ resources }: any) => resources[0] !== "events");
+
   test("until `startTimeout`, and then says for what", async ({ expect }) => {
-    const { start } = await place();
-    const pod = {
-      volumes: [{ name: "settings", configMap: { name: "absent" } }],
-      containers: [{ name: "test", volumeMounts: [{ name: "settings", mountPath: "/settings" }] }],
-    };
-    await expect(start({ startTimeout: 25_000, kubernetes: { pod } })).rejects.toThrow(
-      /did not start within 25 s: .*configmap "absent" not found/,
-    );
+    const [usual, withoutEvents] = await Promise.all([place(), place({ ...role, rules })]);
+    const waitsFor = ({ start }: typeof usual, pod: object, what: RegExp, spec = {}) =>
+      expect(start({ ...spec, startTimeout: 60_000, kubernetes: { pod } })).rejects.toThrow(
+        new RegExp(`did not start within 60 s: it was waiting for ${what.source}`),
+      );
+    await Promise.all([
+      waitsFor(usual, unmountable, /its node \(.*configmap "absent" not found/),
+      waitsFor(withoutEvents, unmountable, /its node, which has not said why/),
+      waitsFor(usual, { schedulerName: "absent" }, /a scheduler to give it a node/),
+      waitsFor(usual, endless, /the init container migrate to end/),
+      waitsFor(usual, {}, /the entrypoint to run its arguments/, { entrypoint: ["sh", "-c", "sleep 1d"] }),
+    ]);
   });
 });

@@ -65,13 +65,13 @@ daemon "$programs/kube-scheduler" "${client[@]}"
 daemon "$programs/kube-controller-manager" "${client[@]}" --root-ca-file="$state/cert.pem" \
   --service-account-private-key-file="$state/key.pem" --flex-volume-plugin-dir="$state/plugins" \
   --controllers=serviceaccount,serviceaccount-token,resourcequota
-# The idle time-out is short, so that a test can outlast it.
+# The idle time-out is short, so that a test can outlast it. At the default rate, these tests' events queue for 20 s.
 daemon "$programs/kubelet" --kubeconfig="$state/admin.json" --hostname-override=localhost --address=127.0.0.1 \
   --node-ip="$node_ip" --root-dir="$state/kubelet" --cert-dir="$state/pki" --volume-plugin-dir="$state/plugins" \
   --docker-endpoint="$engine" --pod-infra-container-image="$sandbox_image" --cgroups-per-qos=false \
   --enforce-node-allocatable= --make-iptables-util-chains=false --fail-swap-on=false --image-gc-high-threshold=100 \
   --eviction-hard= --oom-score-adj=0 --resolv-conf= --read-only-port=0 --kube-api-qps=100 --kube-api-burst=200 \
-  --node-status-update-frequency=2s --streaming-connection-idle-timeout=15s
+  --event-qps=100 --event-burst=200 --node-status-update-frequency=2s --streaming-connection-idle-timeout=15s
 await answers /api/v1/nodes/localhost KubeletReady
 # No controller runs here that would lift the taint of a node that is not ready.
 curl -sf --cacert "$state/cert.pem" -H "Authorization: Bearer $token" -X PATCH -o /dev/null \

@@ -16,6 +16,7 @@ import { filesContainer, planPod, type Wishes } from "./plan.js";
 import { PodStream } from "./pod/attach.js";
 import { createPod, type PodLaunch } from "./pod/create.js";
 import { explainEnd, type AttachedContainer } from "./pod/explain-end.js";
+import type { HoldUp } from "./pod/hold-up.js";
 import { cannotStart, untilPod, untilRunning } from "./pod/startup.js";
 
 const cannotKeep =
@@ -31,8 +32,9 @@ export async function launchInPod(member: Member, spec: Spec, options: LaunchOpt
 
   const started = performance.now();
   let awaited = "the cluster";
-  const waitingFor = (what: string): void => {
+  const waitingFor = ({ what, isNews }: HoldUp): void => {
     awaited = what;
+    if (!isNews) return;
     const line = `A pod of ${spec.label} is waiting for ${what}\n`;
     void member.memo(line, async () => process.stderr.write(line));
   };
@@ -98,6 +100,7 @@ async function start(
 async function placeFiles(launch: PodLaunch, pod: string, files: readonly Entry[]): Promise<void> {
   const { stdio } = await attach(launch, pod, filesContainer);
   try {
+    launch.waitingFor({ what: "`files` to be copied" });
     await sendFiles(stdio, launch.spec, files, launch.signal);
   } finally {
     stdio.destroy();
@@ -112,6 +115,12 @@ async function attach(
   const { cluster, spec, signal } = launch;
   const running = await untilRunning(launch, pod, container);
   const digest = /sha256:\w+$/.exec(statusOfContainer(running, container)?.imageID ?? "")?.[0] ?? "";
+  const runsEntrypoint = spec.throughEntrypoint && container === testContainer;
+  launch.waitingFor({
+    what: runsEntrypoint
+      ? 'the entrypoint to run its arguments, as with `exec "$@"`'
+      : "the connection to it",
+  });
   let failure: unknown;
   try {
     const stdio = await PodStream.attach(cluster, pod, container, signal);

@@ -5,6 +5,7 @@ import type { Member } from "../../coordination/member.js";
 import type { Spec } from "../../spec/types.js";
 import { isRefusal, type Cluster } from "../../cluster/cluster.js";
 import { deletePod } from "../../cluster/pods.js";
+import type { HoldUp } from "./hold-up.js";
 import { manifestOf, type PodPlan } from "./manifest.js";
 import { Patience, roomWillBeLeft } from "./patience.js";
 import { amountOf } from "./quantity.js";
@@ -15,8 +16,7 @@ export interface PodLaunch {
   readonly cluster: Cluster;
   readonly spec: Spec;
   readonly signal: AbortSignal;
-  /** Notes what the launch is waiting for, for the progress display and in case the time runs out. */
-  waitingFor(what: string): void;
+  waitingFor(holdUp: HoldUp): void;
 }
 
 export interface OwnedPod {
@@ -73,7 +73,7 @@ async function mayPass(
   );
   if ([...requested!].some(([resource, amount]) => amountOf(amount) > amountOf(limited!.get(resource) ?? "")))
     return false;
-  waitingFor(`room in the quota ${quota[1]} (${quota[3]})`);
+  waitingFor({ what: `room in the quota ${quota[1]} (${quota[3]})`, isNews: true });
   return patience.lasts(() => roomWillBeLeft(cluster, manifest, signal));
 }
 

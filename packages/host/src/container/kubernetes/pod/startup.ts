@@ -5,6 +5,7 @@ import { followPod, listEvents, statusOfContainer } from "../../cluster/pods.js"
 import { testContainer } from "../../spec/kubernetes.js";
 import type { PodLaunch } from "./create.js";
 import { describeExit, whyRemoved } from "./explain-end.js";
+import { holdUpOf } from "./hold-up.js";
 import { Patience, roomWillBeLeft } from "./patience.js";
 
 /** A container of the pod has no program at the path that it was given. */
@@ -35,8 +36,6 @@ const hopelessWaits =
   /^(ErrImageNeverPull|InvalidImageName|Create(Container|ContainerConfig)Error|RunContainerError)$/;
 const entrypointAdvice =
   'In a pod, `entrypoint` has to end in `exec "$@"` and leave stdin, stdout and stderr as they are. If the ENTRYPOINT is just Node, leave the option out.';
-/** Warnings that say nothing of why a pod that has a node is slow to start. */
-const holdsNothingUp = /^(FailedScheduling|MissingClusterDNS|DNSConfigForming)$/;
 /** The reasons of the events with which Cluster Autoscaler and Karpenter promise a node. */
 const nodeIsComing = /^(TriggeredScaleUp|Nominated)$/;
 
@@ -108,7 +107,7 @@ export async function untilPod(
     const unschedulable = pod.status?.conditions?.find(({ reason }) => reason === "Unschedulable");
     if (unschedulable) {
       const why = printable(unschedulable.message ?? "");
-      waitingFor(`a node (${why})`);
+      waitingFor({ what: `a node (${why})`, isNews: true });
       const thereIsHope = async (): Promise<boolean> =>
         events.some(({ reason }) => nodeIsComing.test(reason ?? "")) ||
         (/Insufficient|Too many pods/.test(why) && (await roomWillBeLeft(cluster, pod, signal)));
@@ -118,13 +117,7 @@ export async function untilPod(
         `it is unschedulable, and no autoscaler has promised a node: ${why}\nCheck \`memory\`, \`platform\` and \`kubernetes.pod\`.`,
       );
     }
-    const latest = events
-      .filter(({ reason }) => !holdsNothingUp.test(reason ?? ""))
-      .toSorted((a, b) => timeOf(a) - timeOf(b))
-      .at(-1);
-    if (latest && (latest.type === "Warning" || latest.reason === "Pulling")) {
-      waitingFor(`its node (${printable(latest.message ?? "").replaceAll(name, "the pod")})`);
-    }
+    waitingFor(holdUpOf(pod, events));
   }
   throw cannotStart(launch, `the pod ${name} was deleted or evicted`);
 }
@@ -152,10 +145,6 @@ function whyItNeverStarts(
 function imageOf({ spec }: V1Pod, status: V1ContainerStatus): string | undefined {
   return [...(spec!.initContainers ?? []), ...spec!.containers].find(({ name }) => name === status.name)
     ?.image;
-}
-
-function timeOf({ lastTimestamp, eventTime }: CoreV1Event): number {
-  return new Date(lastTimestamp ?? eventTime ?? 0).getTime();
 }
 
 export function cannotStart({ spec }: Pick<PodLaunch, "spec">, cause: string): ContainerError {
