@@ -23,6 +23,7 @@ export const baseRecipes = {
   node20: node(20),
   node22: node(22),
   node24: node(24),
+  node26: { ...node(26), packages: ["busybox-static", "libstdc++6", "libatomic1"] },
   compiler: {
     ...node(22),
     packages: ["busybox-static", "libstdc++6", "tcc"],

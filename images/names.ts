@@ -6,6 +6,7 @@ export const images = {
   node20: name("node:20"),
   node22: name("node:22"),
   node24: name("node:24"),
+  node26: name("node:26"),
   /** Too old for the agent. */
   node16: name("node:16"),
   /** A shell, but no Node and no libc. */

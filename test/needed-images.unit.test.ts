@@ -15,7 +15,7 @@ test.for<[string, Record<string, string>, string[]]>([
   ],
   ["a fixtures folder", { a: `join(here, "fixtures")`, "fixtures/deep/b.ts": `IMAGES.nginx` }, ["nginx"]],
   ["a computed key", { a: `for (const key of ["musl"]) IMAGES[key];` }, ["musl"]],
-  ["a prefix", { a: `IMAGES["node2" + digit]` }, ["node20", "node22", "node24"]],
+  ["a prefix", { a: `IMAGES["node2" + digit]` }, ["node20", "node22", "node24", "node26"]],
   ["a pattern", { a: `const { scratch } = IMAGES;` }, ["scratch"]],
 ])("a test file needs the images that it names: %s", ([, files, expected]) => {
   const folder = mkdtempSync(join(tmpdir(), "vic-"));

@@ -3,6 +3,7 @@ import { readFileSync, statSync } from "node:fs";
 import { hostname } from "node:os";
 import fc from "fast-check";
 import { describe, expect, test, vi } from "vitest";
+import { config, header, runVitest } from "../harness/project.js";
 import { containers, same } from "./differential.js";
 import { KEY, Shape, ShapeError } from "./fixtures/shapes.js";
 import { observe } from "./observe.js";
@@ -168,6 +169,17 @@ describe.each(containers)("in $image", ({ inside }) => {
     expect(await inside(facts, sent)).toEqual(facts(sent));
   });
 
+  test("WebAssembly's errors come back with their class, and one of the same name is not taken for them", async () => {
+    const [real, derived, namesake] = await inside(() => [
+      new WebAssembly.RuntimeError("trap"),
+      new (class Mine extends WebAssembly.LinkError {})(),
+      new (class RuntimeError extends Error {})(),
+    ]);
+    expect(real).toBeInstanceOf(WebAssembly.RuntimeError);
+    expect(derived).toBeInstanceOf(WebAssembly.LinkError);
+    expect(namesake).not.toBeInstanceOf(WebAssembly.RuntimeError);
+  });
+
   test("symbols that were sent or are exported come back as themselves", async () => {
     const own = Symbol("own");
     expect(await inside(() => [own, KEY, Symbol.for("shared")])).toEqual([own, KEY, Symbol.for("shared")]);
@@ -239,6 +251,35 @@ describe.each(containers)("in $image", ({ inside }) => {
     ],
   ])("what is not data does not come back: %s", async ([message, fn]) => {
     await expect(inside(fn)).rejects.toThrow(message);
+  });
+});
+
+describe("what only a newer Node has", () => {
+  const { inside } = containers.at(-1)!;
+
+  test("a SuppressedError comes back as the host's, or as an Error of that name", async () => {
+    const error = await inside(() => new SuppressedError(new Error("closing"), new Error("first"), "both"));
+    expect(error).toBeInstanceOf(globalThis.SuppressedError ?? Error);
+    expect([error.name, error.error.message, error.suppressed.message]).toEqual([
+      "SuppressedError",
+      "closing",
+      "first",
+    ]);
+  });
+
+  test("raw JSON does not pass for a plain object", async () => {
+    await expect(inside(() => ({ id: (JSON as any).rawJSON("1e1000") }))).rejects.toThrow(
+      "`result.id` back from the container: it is raw JSON",
+    );
+    const source = `${header} const id = JSON.rawJSON("1e1000");
+      test("in", () => inContainer(images.node26)((row) => JSON.stringify(row))({ id }));`;
+    // Node 20 has it only with this flag.
+    const execArgv = "rawJSON" in JSON ? "[]" : '["--harmony-json-parse-with-source"]';
+    const run = await runVitest({
+      "a.test.ts": source,
+      "vitest.config.ts": config(`{ execArgv: ${execArgv} }`),
+    });
+    expect(run.failure("in")).toContain("`id` of argument 1 into the container: it is raw JSON");
   });
 });
 

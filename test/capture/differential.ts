@@ -3,7 +3,7 @@ import { inContainer } from "vitest-in-container";
 import { images } from "../../images/names.js";
 
 /** Each calls a function in a container: one whose Node is older than the host's, and one whose Node is newer. */
-export const containers = [images.node18, images.node24].map((image) => ({
+export const containers = [images.node18, images.node26].map((image) => ({
   image,
   inside: (fn: any, ...args: any[]): Promise<any> => inContainer({ image, shared: true })(fn)(...args),
 }));

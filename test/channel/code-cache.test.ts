@@ -31,7 +31,7 @@ async function starter() {
 const compiles = { wasGiven: false, wasCompiled: true };
 const reuses = { wasGiven: true, wasCompiled: false };
 
-test.for([images.node18, images.node20, images.node24])(
+test.for([images.node18, images.node20, images.node26])(
   "the runner is compiled once for %s, and again if V8 rejects the cache",
   async (image) => {
     const start = await starter();

@@ -88,7 +88,7 @@ test("frames name the same file, line and column as on the host", async () => {
         ),
       },
     ),
-    "clean/a.test.ts": suite("images.node24"),
+    "clean/a.test.ts": suite("images.node26"),
     "odd ü/a b.test.ts": odd(suite("images.node18")),
   });
   expectAllPassed(run, 22);

@@ -76,7 +76,7 @@ function comparable(seen: any) {
 describe("a suite with each body wrapped", () => {
   test.for([
     { pool: "forks", image: images.node18, more: [] },
-    { pool: "threads", image: images.node24, more: ["--no-isolate", "--maxWorkers=1"] },
+    { pool: "threads", image: images.node26, more: ["--no-isolate", "--maxWorkers=1"] },
   ])("reports the same under $pool", async ({ pool, image, more }) => {
     using projects = twins(image);
     const { tests } = await projects.compare([

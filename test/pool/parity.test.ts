@@ -3,11 +3,7 @@ import { images } from "../../images/names.js";
 import { expectParity } from "./support.js";
 
 // Node words some errors and counts some blocks by its version.
-const image = process.version.startsWith("v20.")
-  ? images.node20
-  : process.version.startsWith("v22.")
-    ? images.node22
-    : images.node24;
+const image = images[`node${Number.parseInt(process.versions.node)}` as "node20"] ?? images.node26;
 
 const hits = (coverage: any) => Object.values<number>(coverage["/project/src/price.ts"].s);
 

@@ -72,10 +72,13 @@ export async function slowForwarding(
     call.on("error", () => outgoing.destroy()).end(body?.length ? body : undefined);
     outgoing.on("close", () => call.destroy());
   });
-  relay.on("upgrade", ({ method, url, headers }, client: Socket, head) => {
+  relay.on("upgrade", async (incoming, client: Socket, head) => {
+    const { method, url, headers } = incoming;
+    // Node 26 has the body in the request, and earlier ones in `head`.
+    const body = await buffer(incoming).catch(() => "");
     const upstream: Socket = (agent as any).createConnection();
     const lines = Object.entries(headers).map(([name, value]) => `${name}: ${value}\r\n`);
-    upstream.write(`${method} ${url} HTTP/1.1\r\n${lines.join("")}\r\n${head}`);
+    upstream.write(`${method} ${url} HTTP/1.1\r\n${lines.join("")}\r\n${body}${head}`);
     join(client, upstream);
   });
   await once(relay.listen(path), "listening");

@@ -7,6 +7,7 @@ import {
   constructorOf,
   isNative,
   nameOf,
+  nativeErrorNamed,
 } from "../../../shared/src/values/built-in-types.js";
 import { followExport } from "../../../shared/src/values/exports.js";
 import { isObject, Kind, ownValue } from "../../../shared/src/values/format.js";
@@ -124,7 +125,7 @@ function exportAt([id, ...path]: ReadSlot[], { loaded }: HostValues): unknown {
 
 function knownPrototype(name: string, place: ReadSlot[], host: HostValues): object | undefined {
   const [origin] = place;
-  if (origin === null) return builtInTypeNamed(name)?.type()?.prototype;
+  if (origin === null) return (builtInTypeNamed(name)?.type() ?? nativeErrorNamed(name))?.prototype;
   const sent = typeof origin === "number" ? host.sent.get(origin) : undefined;
   const constructor = isObject(sent) ? constructorOf(sent) : exportAt(place, host);
   if (typeof constructor !== "function" || nameOf(constructor) !== name || isNative(constructor))

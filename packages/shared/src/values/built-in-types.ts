@@ -2,7 +2,7 @@ import { Buffer } from "node:buffer";
 import { EventEmitter } from "node:events";
 import { URL, URLSearchParams } from "node:url";
 import { types } from "node:util";
-import { Kind, ownValue } from "./format.js";
+import { isObject, Kind, ownValue } from "./format.js";
 
 export type Constructor = new (...parameters: never[]) => object;
 
@@ -92,6 +92,17 @@ add(
 
 export function builtInTypeNamed(name: string): BuiltInType | undefined {
   return table.get(name);
+}
+
+/** One of V8's error classes, also of those that the table leaves out because a Node may lack them. */
+export function nativeErrorNamed(name: string): Constructor | undefined {
+  return [globalThis, ownValue(globalThis, "WebAssembly")]
+    .filter(isObject)
+    .map((owner) => ownValue(owner, name))
+    .find(
+      (type): type is Constructor =>
+        typeof type === "function" && isNative(type) && Object.getPrototypeOf(type) === Error,
+    );
 }
 
 /** The class or function that has this object as its `prototype`. */

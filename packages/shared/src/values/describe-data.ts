@@ -7,6 +7,7 @@ import { Flag, isObject, Kind, ownValue, SLOT_SIZE, type Slot } from "./format.j
 import type { Edge, Graph } from "./graph.js";
 import { isGuard } from "./late-methods.js";
 import type { ExportPlace, Shape } from "./nodes.js";
+import { Refusal } from "./refusal.js";
 
 type Key = string | symbol;
 
@@ -14,6 +15,7 @@ const WELL_KNOWN = new Map(
   Object.getOwnPropertyNames(Symbol).map((name) => [Reflect.get(Symbol, name) as unknown, name]),
 );
 const EMITTER_SYMBOLS = new Set<Key>(Object.getOwnPropertySymbols(new EventEmitter()));
+const { isRawJSON } = JSON as { isRawJSON?(value: unknown): boolean };
 const KEY = { text: ".<key>" };
 const CONTENTS = { text: ".valueOf()" };
 
@@ -52,6 +54,8 @@ export class DataDescriber {
 
   /** Undefined for a kind that is not data. */
   describe(value: object, type: BuiltInType | undefined): Shape | undefined {
+    // It looks like a plain object, but `JSON.stringify` would write a copy as one.
+    if (isRawJSON?.(value)) throw new Refusal("it is raw JSON", "Use its text, `.rawJSON`, instead.");
     if (!type || type.kind === Kind.Object) return this.withProperties({ kind: Kind.Object }, value);
     if (type.kind === Kind.Array) return this.array(value as unknown[]);
     const shape = this.contents(value, type);

@@ -6,6 +6,7 @@ import {
   isNative,
   iteratorTag,
   nameOf,
+  nativeErrorNamed,
   prototypeOf,
   type Ancestry,
 } from "./built-in-types.js";
@@ -181,9 +182,11 @@ class Encoder {
     for (const link of [...custom].reverse()) {
       const constructor = constructorOf(link);
       if (constructor) {
-        const origin = this.origins.sentPrototype(link);
-        const place: ExportPlace | [number] = origin === undefined ? this.exportOf(constructor) : [origin];
-        slot = this.prototypeNode([nameOf(constructor), slot, ...place], isError ? [] : gettersOf(link));
+        const name = nameOf(constructor);
+        const origin = nativeErrorNamed(name) === constructor ? null : this.origins.sentPrototype(link);
+        const place: ExportPlace | [number | null] =
+          origin === undefined ? this.exportOf(constructor) : [origin];
+        slot = this.prototypeNode([name, slot, ...place], isError ? [] : gettersOf(link));
       } else if (link === prototype && !isError) slot = this.graph.slot(link, PROTOTYPE);
     }
     this.prototypes.set(prototype, (known = { ancestry, slot }));
