@@ -1,6 +1,7 @@
 import { rewriteFrames } from "../../../shared/src/modules/locations.js";
 import type { ModulesOptions } from "../../../shared/src/modules/manifest.js";
 import { SCRIPT_PREFIX } from "../../../shared/src/modules/names.js";
+import { mapCallSites, type PlainSite } from "./call-sites.js";
 import type { Changes } from "./changes.js";
 import type { Paths } from "./paths.js";
 
@@ -14,8 +15,8 @@ const formatAsVite: Formatter = (error, sites) =>
   `${error.name || "Error"}: ${error.message || ""}${sites.map((site) => `\n    at ${String(site)}`).join("")}`;
 
 /**
- * Makes frames in shipped scripts name their source, in `error.stack` and for code that sets its own
- * `Error.prepareStackTrace` to find its caller. The source maps stay on the host, which is asked once for each frame.
+ * Makes frames in shipped scripts name their source, in `error.stack` and for code that looks for its caller.
+ * The source maps stay on the host, which is asked once for each frame.
  */
 export function mapStacks(ask: ModulesOptions["ask"], paths: Paths, changes: Changes): void {
   const known = new Map<string, string>();
@@ -33,18 +34,38 @@ export function mapStacks(ask: ModulesOptions["ask"], paths: Paths, changes: Cha
     [...unknown].forEach((location, at) => known.set(location, paths.here(answers[at]!.slice(AT.length))));
   };
 
+  const sourceOf = (location: string): { file: string; line: number; column: number } | undefined => {
+    const [, file, line, column] = /^(.*):(\d+):(\d+)$/.exec(known.get(location) ?? "") ?? [];
+    return file ? { file, line: Number(line), column: Number(column) } : undefined;
+  };
+
+  mapCallSites((sites) => {
+    learn(sites.map((site) => AT + locationOf(site)).join("\n"));
+    return sites.map((site) => {
+      const source = sourceOf(locationOf(site));
+      if (!source) return site;
+      const columns = ["column", "columnNumber"]
+        .filter((key) => key in site)
+        .map((key) => [key, source.column]);
+      return Object.assign(
+        site,
+        { scriptName: source.file, lineNumber: source.line },
+        Object.fromEntries(columns),
+      );
+    });
+  });
+
   const toSource = (site: CallSite): CallSite => {
     const text = rewriteFrames(AT + String(site), (...parts) => known.get(parts.join(":"))).slice(AT.length);
     if (text === String(site)) return site;
-    const location = known.get(`${site.getFileName()}:${site.getLineNumber()}:${site.getColumnNumber()}`);
-    const [, file, line, column] = /^(.*):(\d+):(\d+)$/.exec(location ?? "") ?? [];
+    const source = sourceOf(`${site.getFileName()}:${site.getLineNumber()}:${site.getColumnNumber()}`);
     return withAnswers(site, {
       toString: text,
-      ...(file && {
-        getFileName: file,
-        getScriptNameOrSourceURL: file,
-        getLineNumber: Number(line),
-        getColumnNumber: Number(column),
+      ...(source && {
+        getFileName: source.file,
+        getScriptNameOrSourceURL: source.file,
+        getLineNumber: source.line,
+        getColumnNumber: source.column,
       }),
     });
   };
@@ -72,6 +93,10 @@ export function mapStacks(ask: ModulesOptions["ask"], paths: Paths, changes: Cha
       else current = wrappers.has(value) ? (value as Formatter) : withSources(value as Formatter);
     },
   });
+}
+
+function locationOf({ scriptName, lineNumber, column, columnNumber }: PlainSite): string {
+  return `${scriptName}:${lineNumber}:${columnNumber ?? column}`;
 }
 
 /** A copy of a call site in which some methods give other results. V8's methods work only on the original. */
