@@ -116,6 +116,26 @@ describe.concurrent("a pod that may yet start waits", () => {
     expect(await Promise.all([first, start()])).toEqual(["ran", "ran"]);
   });
 
+  test("for a test pod that has ended, which the quota counts until its node lets it go", async ({
+    expect,
+  }) => {
+    const { start, setQuota, core } = await place();
+    await setQuota({ pods: "1" });
+    // No kubelet has this node, so the test takes its steps.
+    await api("POST", `${core}/pods`, {
+      metadata: { name: "ended", labels: { "vitest-in-container.lifetime": "run" } },
+      spec: { nodeName: "slow", containers: [{ name: "test", image: images.busybox }] },
+    });
+    await api("DELETE", `${core}/pods/ended?gracePeriodSeconds=1`);
+    // The quota's controller misses the end of a pod that has outlived its grace.
+    await setTimeout(4000);
+    await api("PATCH", `${core}/pods/ended/status`, { status: { phase: "Succeeded" } });
+    const started = start();
+    await Promise.race([started, setTimeout(24_000)]);
+    await api("DELETE", `${core}/pods/ended?gracePeriodSeconds=0`);
+    expect(await started).toBe("ran");
+  });
+
   test("for a node that an autoscaler has promised", async ({ expect }) => {
     const { start, pods, core, name } = await place();
     const started = start({ kubernetes: { pod: { nodeSelector: { [name]: "yes" } } } });

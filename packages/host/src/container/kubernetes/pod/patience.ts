@@ -30,9 +30,14 @@ export async function roomWillBeLeft(cluster: Cluster, pod: V1Pod, signal: Abort
   return (await listPods(cluster, labels.lifetime, signal)).some(
     (other) =>
       other.spec?.nodeName &&
-      !["Succeeded", "Failed"].includes(other.status?.phase ?? "") &&
+      mayHoldRoom(other) &&
       needs.every(([resource, amount]) => amountOf(requestsOf(other)[resource] ?? 0) >= amountOf(amount)),
   );
+}
+
+/** A quota may go on counting a pod that ends while it is being deleted, until it is gone. */
+function mayHoldRoom({ metadata, status }: V1Pod): boolean {
+  return Boolean(metadata?.deletionTimestamp) || !["Succeeded", "Failed"].includes(status?.phase ?? "");
 }
 
 function requestsOf({ spec }: V1Pod): Record<string, string> {
