@@ -24,7 +24,7 @@ const filesThatSayWhere = (count: number, more = "") =>
 
 describe.concurrent("the pool in pods", { timeout: 400_000 }, () => {
   // Node words some errors and counts some blocks by its version.
-  const image = images[`node${Number.parseInt(process.versions.node)}` as "node20"] ?? images.node24;
+  const image = images[`node${Number.parseInt(process.versions.node)}` as "node20"] ?? images.node26;
 
   test.for([
     {

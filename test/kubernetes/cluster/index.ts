@@ -14,7 +14,8 @@ const script = (name: string): string => fileURLToPath(new URL(name, import.meta
 
 /** What the node has. It can pull nothing. */
 export const nodeImages: ImageKey[] = ["node16", "node20", "node22", "busybox", "distroless"];
-if (Number.parseInt(process.versions.node) > 22) nodeImages.push("node24");
+const hostMajor = Number.parseInt(process.versions.node);
+if (hostMajor !== 20 && hostMajor !== 22) nodeImages.push(hostMajor === 24 ? "node24" : "node26");
 
 /**
  * Runs a command beside a new cluster, in namespaces with no route out, and resolves to whether it succeeded.
