@@ -60,7 +60,17 @@ const bundled = {
       "data.json": `{ "a": 1 }`,
     },
   ),
-  ...pkg("requires-esm", {}, { "index.js": `exports.state = require("state");` }),
+  ...pkg("chooses", esm, {
+    "index.js": `const chosen = () => "chosen"; export { chosen as "module.exports" };`,
+  }),
+  ...pkg(
+    "requires-esm",
+    {},
+    { "index.js": `exports.state = require("state"); exports.chosen = require("chooses");` },
+  ),
+  ...pkg("asks-process", esm, {
+    "index.js": `export const via = () => process.getBuiltinModule("module").createRequire(import.meta.url)("dual").via;`,
+  }),
   ...pkg("matchers", esm, {
     "index.js": `import { expect } from "vitest"; import { use } from "chai";
       export const expectOfPackage = () => expect;
@@ -75,6 +85,7 @@ const bundled = {
     import { via } from "dual";
     import { awaited, late } from "modern";
     import requiresEsm from "requires-esm";
+    import * as asksProcess from "asks-process";
     import { expectOfPackage, install } from "matchers";
     import { z } from "zod";
 
@@ -106,6 +117,11 @@ const bundled = {
       expect(awaited).toEqual(["inner", 1, "require"]);
       expect(globalThis.lateLoads).toBe(undefined);
       expect((await late()).awaited).toBe(awaited);
+    });
+    both("an ES module chooses what require returns", () => expect(requiresEsm.chosen()).toBe("chosen"));
+    test("createRequire by way of process.getBuiltinModule", async () => {
+      const run = inContainer({ image: images.node22, shared: true })(() => [asksProcess.via(), process.getBuiltinModule("none")]);
+      expect([await run(), await run()]).toEqual(Array(2).fill([asksProcess.via(), undefined]));
     });
     both("vitest and chai are the container's", () => {
       install();
@@ -216,7 +232,7 @@ const external = {
 };
 
 test("packages are bundled with Node's semantics", async () => {
-  expectAllPassed(await runVitest(bundled), 8);
+  expectAllPassed(await runVitest(bundled), 10);
 });
 
 test("external packages load from the image, and native addons point there", async () => {

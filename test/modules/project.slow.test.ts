@@ -20,6 +20,12 @@ const sources = {
   "src/data.json": `{ "a": 1 }`,
   "src/uses-mocked.ts": `import { which } from "mocked"; import { auto } from "automocked"; export const read = () => [which(), auto()];`,
   "src/unbundled.js": `export const a = 1;`,
+  // pino looks for it beside its caller.
+  ...pkg(
+    "sink",
+    {},
+    { "index.js": `module.exports = ({ destination }) => require("fs").createWriteStream(destination);` },
+  ),
   ...pkg("reader", esm, {
     "index.js": `import { readFileSync } from "node:fs"; import tools from "tools"; let count = 0; export const bump = () => ++count;
       export const read = () => readFileSync(new URL("./own.txt", import.meta.url), "utf8");
@@ -83,7 +89,7 @@ const suite = (
     expect(String(execFileSync(process.execPath, [join(__dirname, "src/child.cjs")]))).toBe("1\\n");
 
     const destination = join(tmpdir(), "pino-" + crypto.randomUUID());
-    const transport = pino.transport({ target: "pino/file", options: { destination } });
+    const transport = pino.transport({ target: "sink", options: { destination } });
     pino(transport).info("logged");
     await once(transport, "ready");
     await once(transport.end() ?? transport, "close");

@@ -1,5 +1,5 @@
 import { test } from "vitest";
-import { runVitest } from "../harness/project.js";
+import { header, runVitest } from "../harness/project.js";
 import { expectAllPassed, opening, pkg } from "./support.js";
 
 const thrower = `interface Unused { a: 1 }\nexport function fail(text: string) {\n  const é = "𝒳"; throw new Error(text + é);\n}\n`;
@@ -94,39 +94,23 @@ test("frames name the same file, line and column as on the host", async () => {
   expectAllPassed(run, 22);
 });
 
-test("util.getCallSites() names the sources, so pino finds its caller's packages", async () => {
+test("util.getCallSites() names the sources", async () => {
+  const finder = `const { getCallSites } = require("util");\nexports.find = (...args) => getCallSites(...args);`;
   const run = await runVitest({
-    ...pkg(
-      "sites",
-      {},
-      {
-        "index.js": `const { getCallSites } = require("util");\nexports.find = (...args) => getCallSites(...args);`,
-      },
-    ),
-    ...pkg(
-      "sink",
-      {},
-      { "index.js": `module.exports = ({ file }) => require("fs").createWriteStream(file);` },
-    ),
-    "a.test.ts": `${opening("{ image: images.node22, shared: true }")}
-      import * as fs from "node:fs";
+    ...pkg("sites", {}, { "index.js": finder }),
+    "a.test.ts": `${header}
       import { getCallSites } from "node:util";
-      import pino from "pino";
       import { find } from "sites";
       const places = (sites) => sites.map((site) => site.scriptName + ":" + site.lineNumber);
       for (const image of [images.node22, images.node26]) for (const round of [1, 2]) {
-        test(image + round, inContainer({ image, shared: true })(() => {
+        test(image + " " + round, inContainer({ image, shared: true })(() => {
           const here = import.meta.filename;
-          expect(places(getCallSites(1))).toEqual([here + ":10"]);
-          expect(places(find(2))).toEqual([import.meta.dirname + "/node_modules/sites/index.js:2", here + ":11"]);
+          expect(places(getCallSites(1))).toEqual([here + ":8"]);
+          expect(places(find(2))).toEqual([import.meta.dirname + "/node_modules/sites/index.js:2", here + ":9"]);
           expect(find({ sourceMap: false })[1]).toMatchObject({ scriptName: here, column: 18 });
           expect(() => find(0)).toThrow("frameCount");
         }));
-      }
-      test("pino", inContainer({ image: images.node22, project: true })(async () => {
-        pino(pino.transport({ target: "sink", options: { file: "/tmp/log" } })).info("logged");
-        await vi.waitFor(() => expect(fs.readFileSync("/tmp/log", "utf8")).toContain("logged"), 30_000);
-      }), 60_000);`,
+      }`,
   });
-  expectAllPassed(run, 5);
+  expectAllPassed(run, 4);
 });

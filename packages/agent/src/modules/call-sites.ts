@@ -1,6 +1,7 @@
 import util from "node:util";
+import type { Changes } from "./changes.js";
 
-/** A frame as `util.getCallSites()` gives it. Node 22.12 has `column` alone. */
+/** A frame as `util.getCallSites()` gives it. Its first versions have `column` alone. */
 export interface PlainSite {
   readonly scriptName: string;
   readonly lineNumber: number;
@@ -9,24 +10,19 @@ export interface PlainSite {
 }
 
 type GetCallSites = (...args: unknown[]) => PlainSite[];
-type MapSites = (sites: PlainSite[]) => PlainSite[];
 
 const MOST_FRAMES = 200;
 
-let mapSites: MapSites | undefined;
-
 /** `util.getCallSites()` goes past `Error.prepareStackTrace`. Libraries such as pino find their caller's packages by it. */
-export function mapCallSites(next: MapSites): void {
-  const holder = util as unknown as { getCallSites?: GetCallSites };
-  const original = holder.getCallSites;
-  // Wrapped once and for good, since a package keeps the function from one call to the next.
-  if (original && !mapSites) {
-    holder.getCallSites = function getCallSites(...args) {
-      // The first look checks the arguments, and the second makes up for this function's own frame.
-      const count = original(...args).length;
-      const options = args.find((arg) => typeof arg === "object");
-      return mapSites!(original(Math.min(count + 1, MOST_FRAMES), options).slice(1));
-    };
-  }
-  mapSites = next;
+export function mapCallSites(changes: Changes, map: (sites: PlainSite[]) => PlainSite[]): void {
+  const descriptor = Object.getOwnPropertyDescriptor(util, "getCallSites");
+  if (!descriptor) return;
+  const original = descriptor.value as GetCallSites;
+  const getCallSites: GetCallSites = (...args) => {
+    // The first look checks the arguments, and the second makes up for this function's own frame.
+    const count = original(...args).length;
+    const options = args.find((arg) => typeof arg === "object");
+    return map(original(Math.min(count + 1, MOST_FRAMES), options).slice(1));
+  };
+  changes.define(util, "getCallSites", { ...descriptor, value: getCallSites });
 }

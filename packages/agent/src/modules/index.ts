@@ -21,6 +21,7 @@ export function createModules(
   const paths = new Paths(manifest.paths, manifest.root);
   const missing = new MissingFiles({ ask, refuse }, paths);
   const native = new NativeLoader(graph, chunks, vitest, paths, missing);
+  native.coverGetBuiltinModule(changes);
   mapStacks(ask, paths, changes);
   const shipsPackages =
     graph.packages.length > 0 || Object.keys(graph.project).some((id) => id.includes("/node_modules/"));

@@ -4,6 +4,7 @@ import { pathToFileURL } from "node:url";
 import { isExternal } from "../../../shared/src/modules/names.js";
 import { namespaceOfExports } from "../../../shared/src/modules/namespaces.js";
 import type { Graph, Importer, Link, Namespace } from "../../../shared/src/modules/manifest.js";
+import type { Changes } from "./changes.js";
 import { type Chunks, lookUp } from "./chunks.js";
 import {
   installedPackageOf,
@@ -84,6 +85,17 @@ export class NativeLoader implements NativeLinker, RequireLinker {
     if (link.kind !== "builtin") return this.namespace(link);
     const exports: unknown = nodeRequire(link.name);
     return exports === Module ? this.#module : exports;
+  }
+
+  /** `process.getBuiltinModule` is a third way to `createRequire`, which has to know the bundle. */
+  coverGetBuiltinModule(changes: Changes): void {
+    const descriptor = Object.getOwnPropertyDescriptor(process, "getBuiltinModule");
+    if (!descriptor) return;
+    const getBuiltinModule = (id: string): unknown => {
+      const exports: unknown = descriptor.value(id);
+      return exports === Module ? this.#module : exports;
+    };
+    changes.define(process, "getBuiltinModule", { ...descriptor, value: getBuiltinModule });
   }
 
   async import(link: Link): Promise<Namespace> {

@@ -25,7 +25,7 @@ interface CommonJsModule {
 /** Evaluates one of the ES modules that esbuild has linked into a script. */
 interface Entry {
   import(): Promise<Namespace>;
-  require?(): unknown;
+  require?(): Namespace;
 }
 
 /** The files that Node itself loads on the host: CommonJS as it is, ES modules as esbuild has linked them. */
@@ -55,7 +55,10 @@ export class Packages {
     const cached = this.cache[this.linker.paths.here(file)];
     if (cached) return cached.exports;
     const hash = this.#commonJsChunk(file);
-    return hash === undefined ? this.#entry(file).require!() : this.#evaluate(hash, file);
+    if (hash !== undefined) return this.#evaluate(hash, file);
+    const namespace = this.#entry(file).require!();
+    // By this name, an ES module chooses what `require` returns.
+    return "module.exports" in namespace ? namespace["module.exports"] : namespace;
   }
 
   async import(file: string): Promise<Namespace> {

@@ -39,7 +39,7 @@ export function mapStacks(ask: ModulesOptions["ask"], paths: Paths, changes: Cha
     return file ? { file, line: Number(line), column: Number(column) } : undefined;
   };
 
-  mapCallSites((sites) => {
+  mapCallSites(changes, (sites) => {
     learn(sites.map((site) => AT + locationOf(site)).join("\n"));
     return sites.map((site) => {
       const source = sourceOf(locationOf(site));
