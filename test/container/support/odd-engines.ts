@@ -33,13 +33,24 @@ export function engineWithoutHalfClose(scheme = "npipe") {
   });
 }
 
+/** Reads at least up to the first empty line. The engine writes an upgrade's answer in several pieces. */
+function readHead(socket: Socket): Promise<Buffer> {
+  let bytes = Buffer.alloc(0);
+  return new Promise((resolve) =>
+    socket.on("data", function add(data: Buffer) {
+      bytes = Buffer.concat([bytes, data]);
+      if (!bytes.includes("\r\n\r\n")) return;
+      socket.pause().off("data", add);
+      resolve(bytes);
+    }),
+  );
+}
+
 /** Refuses `POST /session`. With `http2` it takes gRPC directly, as API 1.53 does, by way of the engine's `/grpc`. */
 export async function engineWithoutSession({ http2 }: { http2: boolean }) {
   const seen = { refused: 0, http2: 0 };
   const relay = await startRelay("unix", async (client, upstream) => {
-    const first: Buffer = await new Promise((resolve) =>
-      client.once("data", (data) => (client.pause(), resolve(data))),
-    );
+    const first = await readHead(client);
     const isHttp2 = first.toString().startsWith("PRI * HTTP/2.0");
     if (isHttp2 ? !http2 : /^POST \S*\/session /.test(first.toString())) {
       seen.refused++;
@@ -48,9 +59,7 @@ export async function engineWithoutSession({ http2 }: { http2: boolean }) {
     if (isHttp2) {
       seen.http2++;
       upstream.write("POST /grpc HTTP/1.1\r\nHost: docker\r\nConnection: Upgrade\r\nUpgrade: h2c\r\n\r\n");
-      const answer: Buffer = await new Promise((resolve) =>
-        upstream.once("data", (data) => (upstream.pause(), resolve(data))),
-      );
+      const answer = await readHead(upstream);
       client.write(answer.subarray(answer.indexOf("\r\n\r\n") + 4));
     }
     upstream.write(first);
