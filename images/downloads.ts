@@ -1,4 +1,4 @@
-import { existsSync, mkdirSync, readdirSync } from "node:fs";
+import { mkdirSync, readdirSync } from "node:fs";
 import { join } from "node:path";
 import { output } from "../scripts/command.js";
 import { retrying } from "../scripts/retry.mjs";
@@ -10,14 +10,26 @@ const unneeded =
 /** Fetches Debian's and npm's packages into a folder. Needs no root and installs nothing. */
 export class Downloads {
   #listsUpdated?: Promise<unknown>;
+  #lastDebs = Promise.resolve<string[]>([]);
+  readonly #nodes = new Map<number, Promise<string>>();
 
   constructor(
     private readonly folder: string,
     private readonly signal?: AbortSignal,
   ) {}
 
-  /** The .deb files of the packages and their dependencies. */
-  async debs(packages: readonly string[]): Promise<string[]> {
+  /** The .deb files of the packages and their dependencies. Callers take turns, since they share files. */
+  debs(packages: readonly string[]): Promise<string[]> {
+    return (this.#lastDebs = this.#lastDebs.then(() => this.#fetchDebs(packages)));
+  }
+
+  /** The `node` binary of the latest release of a major version. */
+  node(major: number): Promise<string> {
+    if (!this.#nodes.has(major)) this.#nodes.set(major, this.#fetchNode(major));
+    return this.#nodes.get(major)!;
+  }
+
+  async #fetchDebs(packages: readonly string[]): Promise<string[]> {
     mkdirSync(join(this.folder, "lists/partial"), { recursive: true });
     mkdirSync(join(this.folder, "archives/partial"), { recursive: true });
     await (this.#listsUpdated ??= this.#apt("update"));
@@ -32,15 +44,12 @@ export class Downloads {
     return names.map((name) => join(this.folder, fileOf(name)!));
   }
 
-  /** The `node` binary of the latest release of a major version. */
-  async node(major: number): Promise<string> {
+  async #fetchNode(major: number): Promise<string> {
     const options = { cwd: join(this.folder, `node-${major}`), signal: this.signal };
     const binary = "package/bin/node";
-    if (!existsSync(join(options.cwd, binary))) {
-      mkdirSync(options.cwd, { recursive: true });
-      await retrying(() => output("npm", ["pack", `node-linux-${process.arch}@${major}`], options));
-      await output("tar", ["-xzf", readdirSync(options.cwd)[0]!, binary], options);
-    }
+    mkdirSync(options.cwd, { recursive: true });
+    await retrying(() => output("npm", ["pack", `node-linux-${process.arch}@${major}`], options));
+    await output("tar", ["-xzf", readdirSync(options.cwd)[0]!, binary], options);
     return join(options.cwd, binary);
   }
 

@@ -12,6 +12,8 @@ import { serverRecipes } from "./server-recipes.js";
 
 const recipes: Record<ImageKey, Recipe> = { ...baseRecipes, ...serverRecipes };
 const recipeLabel = "vitest-in-container-test-image.recipe";
+/** So that one downloads while others unpack. */
+const imagesAtOnce = 3;
 
 /** Brings the images up to date on the engine that the `docker` command reaches. */
 export async function ensureImages(keys: readonly ImageKey[], signal?: AbortSignal): Promise<void> {
@@ -24,32 +26,35 @@ export async function ensureImages(keys: readonly ImageKey[], signal?: AbortSign
   fs.chmodSync(folder, 0o755);
   const downloads = new Downloads(folder, signal);
   const docker = (...args: string[]): Promise<string> => output("docker", args, { signal });
-  try {
-    for (const key of keys) {
-      const [name, recipe, root] = [images[key], recipes[key], join(folder, `root-${key}`)];
-      const hash = hashOf(recipe, official);
-      const labels = await docker("image", "inspect", "--format={{json .Config.Labels}}", name).catch(
-        () => "",
-      );
-      if (labels.includes(hash)) continue;
+  const ensure = async (key: ImageKey): Promise<void> => {
+    const [name, recipe, root] = [images[key], recipes[key], join(folder, `root-${key}`)];
+    const hash = hashOf(recipe, official);
+    const labels = await docker("image", "inspect", "--format={{json .Config.Labels}}", name).catch(() => "");
+    if (labels.includes(hash)) return;
 
-      signal?.throwIfAborted();
-      console.error(`${official ? "Building" : "Assembling"} ${name}`);
-      const label = `LABEL ${recipeLabel}=${hash}`;
-      fs.mkdirSync(root);
-      if (official) {
-        const dockerfile = [...recipe.official, "COPY os-release /etc/os-release", label];
-        fs.writeFileSync(join(root, "Dockerfile"), dockerfile.join("\n"));
-        fs.writeFileSync(join(root, "os-release"), osRelease(recipe));
-        await docker("build", "--tag", name, root);
-      } else {
-        const changes = [...recipe.config, label].map((change) => `--change=${change}`);
-        await docker("import", ...changes, await packRootFolder(recipe, root, downloads), name);
-      }
+    signal?.throwIfAborted();
+    console.error(`${official ? "Building" : "Assembling"} ${name}`);
+    const label = `LABEL ${recipeLabel}=${hash}`;
+    fs.mkdirSync(root);
+    if (official) {
+      const dockerfile = [...recipe.official, "COPY os-release /etc/os-release", label];
+      fs.writeFileSync(join(root, "Dockerfile"), dockerfile.join("\n"));
+      fs.writeFileSync(join(root, "os-release"), osRelease(recipe));
+      await docker("build", "--tag", name, root);
+    } else {
+      const changes = [...recipe.config, label].map((change) => `--change=${change}`);
+      await docker("import", ...changes, await packRootFolder(recipe, root, downloads), name);
     }
-  } finally {
-    fs.rmSync(folder, { recursive: true, force: true });
-  }
+  };
+
+  const waiting = [...new Set(keys)];
+  const work = async (): Promise<void> => {
+    while (waiting.length > 0) await ensure(waiting.shift()!);
+  };
+  // All end before their folder goes, also when one fails.
+  const outcomes = await Promise.allSettled(Array.from({ length: imagesAtOnce }, work));
+  fs.rmSync(folder, { recursive: true, force: true });
+  for (const outcome of outcomes) if (outcome.status === "rejected") throw outcome.reason;
 }
 
 /** Covers the code that follows a recipe too. */

@@ -8,8 +8,8 @@ const vitestPackages = ["vitest", "@vitest/coverage-v8", "@vitest/coverage-istan
 /** What these test never meets Vitest. */
 const withoutEngineOnlyTests = [
   "**/*.unit.test.ts",
-  "test/container/{build,cli,compose-options,discovery,entrypoint,images,launch,options,spec}.test.ts",
-  "test/services/{handle,host-ports,jobs,options,postgres,reachable,redis,standalone,wait}.test.ts",
+  "test/container/{build,cli,discovery,images,launch,options,spec}.test.ts",
+  "test/services/{handle,host-ports,options,postgres,redis,standalone}.test.ts",
 ].map((pattern) => `--exclude=${pattern}`);
 
 await main(async () => {
